@@ -1,0 +1,6 @@
+"""How it is measured: trials, metrics, intervals, rare events, flops, the run store and workers."""
+
+from .batch import Batch
+from .outcomes import Outcomes
+
+__all__ = ["Batch", "Outcomes"]

@@ -1,0 +1,79 @@
+"""A batch of trials, as a metric sees it."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..algorithms.outputs import Detection, Estimate
+from ..sim.signals import Fault, Flags, Floats, Signals, Truth
+from .contracts import checked_window
+from .source import Source
+from .subject import Subject
+
+
+class Batch:
+    """Some trials of one scenario at one fault size, and what the algorithm made of them. Each part is lazy."""
+
+    def __init__(self, source: Source, subject: Subject, draw: np.ndarray, fault: Fault) -> None:
+        self._source = source
+        self._draw = draw
+        self.subject = subject
+        self.fault: Fault = fault
+
+    def __len__(self) -> int:
+        return len(self._draw)
+
+    @property
+    def scenario(self) -> Any:
+        """The scenario's own object."""
+        return self._source.plugin
+
+    @cached_property
+    def _generated(self) -> tuple[Signals, Truth]:
+        return self._source.generate(self._draw, self.fault)
+
+    @property
+    def signals(self) -> Signals:
+        return self._generated[0]
+
+    @property
+    def truth(self) -> Truth:
+        return self._generated[1]
+
+    @cached_property
+    def _seen_by_algorithm(self) -> Signals:
+        """The signals, with values that an algorithm may overwrite without harm to the draw or the truth."""
+        signals, truth = self._generated
+        values = signals.values
+        if values.flags.writeable and not (truth.values is not None and np.may_share_memory(values, truth.values)):
+            return signals
+        return replace(signals, values=values.copy())
+
+    @cached_property
+    def detection(self) -> Detection:
+        """The detector's checked output."""
+        return self.subject.detect(self._seen_by_algorithm)
+
+    @cached_property
+    def estimate(self) -> Estimate:
+        """The estimator's checked output."""
+        return self.subject.estimate(self._seen_by_algorithm)
+
+    def watched(self, epochs: int | None = None) -> Flags:
+        """The watched window, (trials, epochs). Give `epochs` for an output with fewer epochs than the signals."""
+        return checked_window(self._source.name, self.truth, len(self), epochs or self.signals.values.shape[1])
+
+    @cached_property
+    def peak_score(self) -> Floats:
+        """Each trial's highest score among the watched epochs that were judged; -inf if there is none."""
+        score, judged, watched = self.detection.score, self.detection.judged, self.watched()
+        columns = np.flatnonzero(watched[0] if watched.strides[0] == 0 else watched.any(axis=0))
+        span = np.s_[:, columns[0] : columns[-1] + 1]
+        counted = watched[span] if judged is None else watched[span] & judged[span]
+        return (score[span] if counted.all() else np.where(counted, score[span], -np.inf)).max(axis=1)
+
+    def at(self, fault: Fault) -> "Batch":
+        """The very same trials with another fault size."""
+        return Batch(self._source, self.subject, self._draw, fault)

@@ -1,0 +1,6 @@
+"""What the world does: signal types, noise, faults, scenarios and readers of recorded data."""
+
+from .errors import InputError, NavbenchError, PluginError
+from .signals import Signals, Truth
+
+__all__ = ["InputError", "NavbenchError", "PluginError", "Signals", "Truth"]

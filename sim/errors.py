@@ -1,0 +1,43 @@
+"""The errors that end a command with status 2, and help in wording them."""
+
+import difflib
+import importlib
+from collections.abc import Iterable
+from types import ModuleType
+
+
+class NavbenchError(Exception):
+    """A run could not reach a verdict. The message names the cause and the cure."""
+
+
+class InputError(NavbenchError):
+    """A file, key or parameter is wrong. Shown with no traceback, also when a plug-in raises it."""
+
+
+class PluginError(NavbenchError):
+    """A plug-in raised, crashed or broke its contract."""
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """A sentence that points from a mistyped name to the nearest known one, or else lists them all.
+
+    >>> suggest("treshold", ["threshold", "sides"])
+    "Did you mean 'threshold'?"
+    """
+    by_lower_case = {option.lower(): option for option in sorted(known)}
+    nearest = difflib.get_close_matches(name.lower(), by_lower_case, n=1)
+    if nearest:
+        return f"Did you mean {by_lower_case[nearest[0]]!r}?"
+    return f"Known: {', '.join(by_lower_case.values())}." if by_lower_case else "There are none to choose from."
+
+
+def import_extra(module: str, extra: str) -> ModuleType:
+    """Import an optional dependency, or say which line installs it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise InputError(
+            f"This needs the package {module.partition('.')[0]!r}, from navbench's extra {extra!r} ({error}). "
+            f'In the navbench checkout, run: pip install ".[{extra}]" '
+            f'(or pip install "navbench[{extra}]" with the wheel or git URL that you installed from).'
+        ) from None

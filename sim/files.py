@@ -1,0 +1,88 @@
+"""The one place where users' files are opened, unpacked and decoded."""
+
+import codecs
+import gzip
+import zlib
+from pathlib import Path
+
+from .errors import InputError
+
+MAX_FILE_BYTES = 2**30
+MAX_UNPACKED_BYTES = 2**31
+_GZIP_MAGIC = b"\x1f\x8b"
+_CHUNK_BYTES = 2**24
+# UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: Path, *, head: int | None = None) -> bytes:
+    """A file's content, gunzipped if need be; with `head`, only that many bytes of it."""
+    try:
+        size = path.stat().st_size
+        if size > MAX_FILE_BYTES:
+            raise InputError(f"{path}: {size:,} bytes is past the limit of {MAX_FILE_BYTES:,}. Split the file.")
+        with path.open("rb") as file:
+            packed = file.peek(2)[:2] == _GZIP_MAGIC
+            if packed:
+                content = _gunzip(path, gzip.GzipFile(fileobj=file), head)
+            else:
+                content = file.read(head)
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file. Check the name and the folder.") from None
+    except IsADirectoryError:
+        raise InputError(f"{path} is a folder. Name a file in it.") from None
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise InputError(f"{path}: the gzip data is cut off or damaged ({error}). Copy the file again.") from None
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}. Check the name and its permissions.") from None
+    if not content:
+        raise InputError(f"{path} is empty. Copy or export the file again.")
+    return content
+
+
+def _gunzip(path: Path, stream: gzip.GzipFile, head: int | None) -> bytes:
+    if head is not None:
+        return stream.read(head)
+    # Measure first, so that an oversized archive is refused without ever being held in memory.
+    size = 0
+    while chunk := stream.read(_CHUNK_BYTES):
+        size += len(chunk)
+        if size > MAX_UNPACKED_BYTES:
+            raise InputError(f"{path} unpacks to more than the limit of {MAX_UNPACKED_BYTES:,} bytes. Split the file.")
+    stream.seek(0)
+    return stream.read()
+
+
+def decode(content: bytes) -> str:
+    """Text with "\\n" line ends, from UTF-8, UTF-16, UTF-32 or, failing those, Windows-1252.
+
+    The last is a guess that can garble a letter in a name, but never a digit, sign or separator.
+    """
+    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None) or _unmarked_utf16(content)
+    if encoding:
+        text = content.decode(encoding, errors="replace")
+    else:
+        try:
+            text = content.decode("utf-8")
+        except UnicodeDecodeError:
+            text = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+    # Old DOS tools end a file with Ctrl-Z.
+    return text.lstrip("\ufeff").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _unmarked_utf16(content: bytes) -> str | None:
+    head = content[:400]
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > 0.4 * len(head) and min(even, odd) == 0:
+        return "utf-16-be" if even else "utf-16-le"
+    return None
+
+
+def read_text(path: Path) -> str:
+    """A text file's content, however it was packed, encoded and line-ended."""
+    return decode(read_bytes(path))

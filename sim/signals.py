@@ -1,0 +1,55 @@
+"""What a scenario returns: the signals that an algorithm sees and, apart from them, the truth."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Flags: TypeAlias = NDArray[np.bool_]
+Integers: TypeAlias = NDArray[np.int64]
+
+# "mde" reaches only a scenario that sets `states_mde = True`.
+Fault: TypeAlias = float | Literal["mde"]
+
+
+@dataclass(frozen=True)
+class Signals:
+    """A batch of measurements. A domain subclasses this to add fields.
+
+    `values` is (trials, epochs) or (trials, epochs, ...). `interval_s` is the time between epochs, if they have one.
+    Any added array that varies in time also starts with the axes (trials, epochs); `np.broadcast_to` costs nothing.
+    """
+
+    values: Floats
+    interval_s: float | None = None
+
+
+@dataclass(frozen=True)
+class Truth:
+    """What really happened in a batch. Metrics see it; algorithms never do.
+
+    onset: the epoch at which the fault starts, one number or (trials,). Delays count from it.
+    watch: the epochs that are judged, as a slice or a mask (epochs,) or (trials, epochs). By default, `onset` on.
+    values: what an estimator should return, (trials, epochs, ...).
+    faulty: the index of the faulty channel, (trials,), or -1 for none.
+    extras: anything else that a domain's own metrics need.
+    """
+
+    onset: int | Integers = 0
+    watch: slice | Flags | None = None
+    values: Floats | None = None
+    faulty: Integers | None = None
+    extras: dict[str, Any] = field(default_factory=dict)
+
+    def watched(self, trials: int, epochs: int) -> Flags:
+        """The watched window as a read-only mask, (trials, epochs)."""
+        if self.watch is None:
+            mask = np.arange(epochs) >= np.asarray(self.onset)[..., None]
+        elif isinstance(self.watch, slice):
+            mask = np.zeros(epochs, dtype=bool)
+            mask[self.watch] = True
+        else:
+            mask = np.asarray(self.watch)
+        return np.broadcast_to(mask, (trials, epochs))

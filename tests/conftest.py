@@ -1,0 +1,19 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("navbench", derandomize=True, deadline=None, max_examples=50, database=None)
+settings.load_profile("navbench")
+
+ROOT = Path(__file__).parent.parent
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    """The folder of real recordings, which are not part of the project."""
+    folder = Path(os.environ.get("NAVBENCH_DATA", ROOT.parent / "shared" / "data")).resolve()
+    if not folder.is_dir():
+        pytest.skip("no real recordings: set NAVBENCH_DATA to their folder")
+    return folder

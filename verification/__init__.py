@@ -1,0 +1,1 @@
+"""What it means: requirements, verdicts, regression, reports and the built-in campaigns."""

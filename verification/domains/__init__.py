@@ -1,0 +1,1 @@
+"""One folder a domain: its catalogue, campaign, exhibits, metrics and its side of `apply` and `inspect`."""

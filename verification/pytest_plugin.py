@@ -1,0 +1,1 @@
+"""Turns a campaign's requirements into pytest items."""
