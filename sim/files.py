@@ -9,6 +9,7 @@ from .errors import InputError
 
 MAX_FILE_BYTES = 2**30
 MAX_UNPACKED_BYTES = 2**31
+HEAD_BYTES = 2**16
 _GZIP_MAGIC = b"\x1f\x8b"
 _CHUNK_BYTES = 2**24
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
@@ -28,10 +29,7 @@ def read_bytes(path: Path, *, head: int | None = None) -> bytes:
             raise InputError(f"{path}: {size:,} bytes is past the limit of {MAX_FILE_BYTES:,}. Split the file.")
         with path.open("rb") as file:
             packed = file.peek(2)[:2] == _GZIP_MAGIC
-            if packed:
-                content = _gunzip(path, gzip.GzipFile(fileobj=file), head)
-            else:
-                content = file.read(head)
+            content = _gunzip(path, gzip.GzipFile(fileobj=file), head) if packed else file.read(head)
     except FileNotFoundError:
         raise InputError(f"{path}: no such file. Check the name and the folder.") from None
     except IsADirectoryError:
@@ -86,3 +84,13 @@ def _unmarked_utf16(content: bytes) -> str | None:
 def read_text(path: Path) -> str:
     """A text file's content, however it was packed, encoded and line-ended."""
     return decode(read_bytes(path))
+
+
+def read_head(path: Path, size: int = HEAD_BYTES) -> str:
+    """The whole lines in a file's first `size` bytes: enough to recognise a format, at a cost that stays the same."""
+    content = read_bytes(path, head=size + 1)
+    if len(content) <= size:
+        return decode(content)
+    # Half a UTF-8 character at the cut would make all of the text pass for Windows-1252.
+    text = decode(content[:size].rstrip(bytes(range(0x80, 0x100))))
+    return text[: text.rfind("\n") + 1] or text

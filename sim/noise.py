@@ -1,11 +1,22 @@
-"""Noise processes as pure functions of standard normal values. Time runs along the last axis."""
+"""Noise processes as pure functions of standard normal values. Time runs along the last axis.
 
+White noise (the normal values themselves), `power_law` and `random_walk` are unit processes with the exponent
+α = 0, any, and 2. Times a scale σ, at a sample interval Δt, each has the one-sided power spectral density
+
+    S(f) = 2·σ²·Δt / (2·sin(π·f·Δt))^α        0 < f ≤ 1/(2·Δt)
+
+`density_scale` and `geodetic_scale` give σ from the two usual ways of stating an amplitude. The coefficients N, B
+and K of inertial data sheets are two-sided, a factor of √2 lower: `allan.NoiseModel` takes those.
+"""
+
+import functools
 import math
 
 import numpy as np
 from numba import njit
-from scipy import special
+from scipy import fft, special
 
+from .errors import InputError
 from .signals import Floats, Integers
 
 
@@ -38,3 +49,73 @@ def _gauss_markov_rows(w: Floats, a: float) -> Floats:
             state = a * state + drive * w[row, k] if k else w[row, 0]
             x[row, k] = state
     return x
+
+
+def random_walk(normal: Floats) -> Floats:
+    """A walk with unit steps, already one step from zero at its first value: x[k] = w[0] + … + w[k]."""
+    return np.cumsum(normal, axis=-1, dtype=np.float64)
+
+
+def power_law(normal: Floats, exponent: float = 1.0, corner_per_epoch: float = 0.0) -> Floats:
+    """Unit power-law noise, by default flicker: (..., 2·epochs) normal values give (..., epochs).
+
+    Below `corner_per_epoch` (the corner in Hz times the sample interval) the spectrum is flat. The result is
+    stationary from its first value and has exactly the covariance `power_law_covariance`, by circulant embedding.
+    """
+    epochs, odd = divmod(normal.shape[-1], 2)
+    if odd or not epochs:
+        raise ValueError(f"power_law takes two normal values an epoch, but the last axis has {normal.shape[-1]}.")
+    spectrum = np.zeros((*normal.shape[:-1], epochs + 1), dtype=np.complex128)
+    spectrum.real = normal[..., : epochs + 1]
+    spectrum.imag[..., 1:epochs] = normal[..., epochs + 1 :]
+    spectrum *= _amplitudes(epochs, exponent, corner_per_epoch)
+    return np.asarray(fft.irfft(spectrum, norm="ortho", overwrite_x=True))[..., :epochs].copy()
+
+
+@functools.lru_cache(maxsize=4)
+def _amplitudes(epochs: int, exponent: float, corner_per_epoch: float) -> Floats:
+    # The covariance falls and is convex, so only rounding can make an eigenvalue negative.
+    power = np.maximum(np.asarray(fft.dct(power_law_covariance(epochs, exponent, corner_per_epoch), type=1)), 0.0)
+    power[1:-1] /= 2.0  # shared between a real and an imaginary part
+    return np.sqrt(power)
+
+
+def power_law_covariance(epochs: int, exponent: float = 1.0, corner_per_epoch: float = 0.0) -> Floats:
+    """The autocovariance of `power_law` at the lags 0 to `epochs`. The first value is its variance.
+
+    With a corner, 2·sin(π·f·Δt) in the density becomes |1 − a·exp(−2πi·f·Δt)|, a = exp(−2π·corner_per_epoch).
+    Without one, and for α ≥ 1, the true variance is infinite. Differences between epochs are still exact, and the
+    constant offset, which no record can show, is sized so that the covariance ends at zero.
+    """
+    if not 0.0 < exponent <= 2.0:
+        raise InputError(f"The power-law exponent is {exponent}. Give one above 0 and at most 2; flicker is 1.")
+    if not 0.0 <= corner_per_epoch <= 0.5:
+        raise InputError(f"The noise corner is {corner_per_epoch} of the sample rate. Give one from 0 to half of it.")
+    memory = 2.5 / corner_per_epoch if corner_per_epoch else math.inf  # lags until the covariance is below 1e-6
+    # A corner this far below the record's lowest frequency would change only the constant offset.
+    if memory > max(2**22, 64 * epochs):
+        return _cornerless_covariance(epochs, exponent)
+    half = 2 ** math.ceil(math.log2(max(epochs, (epochs + memory) / 2)))
+    a = math.exp(-2.0 * math.pi * corner_per_epoch)
+    density = ((1.0 - a) ** 2 + 4.0 * a * np.sin(np.linspace(0.0, math.pi / 2, half + 1)) ** 2) ** (-exponent / 2)
+    return np.asarray(fft.idct(density, type=1, overwrite_x=True))[: epochs + 1].copy()
+
+
+def _cornerless_covariance(epochs: int, exponent: float) -> Floats:
+    # The steps x[k] − x[k−1] are fractionally differenced noise of order d, which is stationary.
+    d = exponent / 2 - 1.0
+    lag = np.arange(1, epochs)
+    steps = math.gamma(1 - 2 * d) / math.gamma(1 - d) ** 2 * np.cumprod(np.r_[1.0, (lag - 1 + d) / (lag - d)])
+    semivariance = np.r_[0.0, np.cumsum(np.cumsum(steps) - steps[0] / 2)]
+    variance = math.gamma(1 - exponent) / math.gamma(1 - exponent / 2) ** 2 if exponent < 1 else semivariance[-1]
+    return variance - semivariance
+
+
+def density_scale(density_per_sqrt_hz: float, interval_s: float, exponent: float = 1.0) -> float:
+    """σ for a one-sided density that is stated at 1 Hz: S(f) = density² / f^α, well below the Nyquist frequency."""
+    return density_per_sqrt_hz * math.sqrt((2.0 * math.pi * interval_s) ** exponent / (2.0 * interval_s))
+
+
+def geodetic_scale(amplitude: float, interval_days: float = 1.0, exponent: float = 1.0) -> float:
+    """σ in mm for an amplitude in mm/yr^(α/4): mm/yr^0.25 for flicker, mm/√yr for a random walk."""
+    return amplitude * (interval_days / 365.25) ** (exponent / 4)

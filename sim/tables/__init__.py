@@ -1,0 +1,9 @@
+"""The one reader of delimited and whitespace-column text. docs/formats/tables.md says what it takes."""
+
+from .dates import DateOrder
+from .names import Column
+from .numbers import DecimalMark
+from .reader import peek_table, read_table
+from .table import Table
+
+__all__ = ["Column", "DateOrder", "DecimalMark", "Table", "peek_table", "read_table"]

@@ -1,0 +1,198 @@
+"""Splitting text into rows and cells. Cells stay offsets into the text, so a large file makes no Python objects."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TypeAlias
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from ..errors import InputError
+from ..signals import Flags, Integers
+
+Bytes: TypeAlias = NDArray[np.uint8]
+Offsets: TypeAlias = NDArray[np.int32]
+
+WHITESPACE = " "
+COMMENT_MARKS = "#%"
+MISSING = frozenset({"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--"})
+_NEWLINE, _SPACE, _TAB, _QUOTE, _HASH, _PERCENT, _SLASH, _BANG, _QUERY, _A, _Z = b'\n \t"#%/!?AZ'
+_LONGEST_VALUE = 64
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The rows of a text that are neither empty nor comments.
+
+    starts, ends: the offsets of all cells in `content`, without quotes and padding.
+    For each row: the index of its `first` cell, its `count` of cells, that count without empty cells at the end
+    (`filled`), and the `lines` on which it starts and `last_lines` on which it ends.
+    """
+
+    content: bytes
+    starts: Offsets
+    ends: Offsets
+    first: Offsets
+    count: Offsets
+    filled: Offsets
+    lines: Offsets
+    last_lines: Offsets
+
+    def __len__(self) -> int:
+        return len(self.first)
+
+    def texts(self, row: int) -> list[str]:
+        cells = slice(self.first[row], self.first[row] + self.count[row])
+        spans = zip(self.starts[cells].tolist(), self.ends[cells].tolist(), strict=True)
+        return [_text(self.content, start, end) for start, end in spans]
+
+    def select(self, rows: Flags | slice) -> "Rows":
+        per_row = ("first", "count", "filled", "lines", "last_lines")
+        return replace(self, **{name: getattr(self, name)[rows] for name in per_row})
+
+
+@dataclass(frozen=True)
+class Cells:
+    """One column's cells, with what a message about one of them needs."""
+
+    path: Path
+    label: str
+    content: bytes
+    starts: Offsets
+    ends: Offsets
+    lines: Offsets
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    def text(self, row: int) -> str:
+        return _text(self.content, self.starts[row], self.ends[row])
+
+    def matrix(self) -> Bytes:
+        """The cells as rows of bytes, padded with zeros. A cell too long to be a value reads "?"."""
+        width = int(np.clip((self.ends - self.starts).max(initial=1), 1, _LONGEST_VALUE))
+        return _gather(np.frombuffer(self.content, np.uint8), self.starts, self.ends, width)
+
+    def error(self, row: int, problem: str) -> InputError:
+        return InputError(f"{self.path}, line {self.lines[row]}, {self.label}: {quote(self.text(row))} {problem}")
+
+
+def quote(text: str) -> str:
+    """A value as a message shows it."""
+    return repr(text if len(text) <= 80 else text[:77] + "...")
+
+
+def as_strings(matrix: Bytes) -> NDArray[np.bytes_]:
+    return matrix.view(f"S{matrix.shape[1]}")[:, 0]
+
+
+def spread(rows: Integers, count: int) -> list[int]:
+    """About `count` of these rows, taken evenly."""
+    return rows[:: max(1, len(rows) // count)].tolist()
+
+
+def split(content: bytes, separator: str, start: int = 0) -> Rows:
+    """The rows of UTF-8 text that ends in a line break, from the offset `start` on."""
+    data, line = np.frombuffer(content, np.uint8), content.count(b"\n", 0, start) + 1
+    # The first pass only counts, so that the second has arrays of just the right size.
+    cells, rows = _scan(data, ord(separator), start, line, np.empty((2, 0), np.int32), np.empty((5, 0), np.int32))
+    spans, table = np.empty((2, cells), np.int32), np.empty((5, rows), np.int32)
+    _scan(data, ord(separator), start, line, spans, table)
+    return Rows(content, *spans, *table)
+
+
+def _text(content: bytes, start: int, end: int) -> str:
+    return content[start:end].decode().replace('""', '"').strip()
+
+
+@njit(cache=True)
+def _scan(data: Bytes, separator: int, at: int, line: int, spans: Offsets, table: Offsets) -> tuple[int, int]:
+    cells = rows = 0
+    while at < len(data):
+        while _is_padding(data[at], separator):
+            at += 1
+        first, filled, first_line = cells, 0, line
+        more = not _is_comment(data, at)
+        while more:
+            start, end, at, breaks = _cell(data, at, separator)
+            line += breaks
+            if cells < spans.shape[1]:
+                spans[0, cells], spans[1, cells] = start, end
+            cells += 1
+            if end > start:
+                filled = cells - first
+            more = data[at] != _NEWLINE
+            if more and separator != _SPACE:
+                at += 1
+        while data[at] != _NEWLINE:
+            at += 1
+        if filled:
+            if rows < table.shape[1]:
+                for field, value in enumerate((first, cells - first, filled, first_line, line)):
+                    table[field, rows] = value
+            rows += 1
+        else:
+            cells = first
+        at, line = at + 1, line + 1
+    return cells, rows
+
+
+@njit(cache=True, inline="always")
+def _cell(data: Bytes, at: int, separator: int) -> tuple[int, int, int, int]:
+    """The span of the cell at `at`, where the scan goes on, and the number of line breaks inside."""
+    while _is_padding(data[at], separator):
+        at += 1
+    start, end, breaks = at, -1, 0
+    if data[at] == _QUOTE:
+        close = at + 1
+        while close < len(data) - 1 and (data[close] != _QUOTE or data[close + 1] == _QUOTE):
+            breaks += data[close] == _NEWLINE
+            close += 2 if data[close] == _QUOTE else 1
+        after = min(close + 1, len(data) - 1)
+        while _is_padding(data[after], separator):
+            after += 1
+        ends_cell = data[after] in (separator, _NEWLINE) or (separator == _SPACE and after > close + 1)
+        # Any other quote, such as a mark for inches, is an ordinary character.
+        if close < len(data) - 1 and ends_cell:
+            start, end, at = at + 1, close, after
+    if end < 0:
+        breaks = 0
+        while data[at] != separator and data[at] != _NEWLINE and not (separator == _SPACE and data[at] == _TAB):
+            at += 1
+        end = at
+        while _is_padding(data[at], separator):
+            at += 1
+    while end > start and data[end - 1] in (_SPACE, _TAB):
+        end -= 1
+    while end > start and data[start] in (_SPACE, _TAB):
+        start += 1
+    return start, end, at, breaks
+
+
+@njit(cache=True, inline="always")
+def _is_padding(byte: int, separator: int) -> bool:
+    return byte == _SPACE or (byte == _TAB and separator != _TAB)
+
+
+@njit(cache=True, inline="always")
+def _is_comment(data: Bytes, at: int) -> bool:
+    if data[at] != _HASH:
+        return data[at] == _PERCENT
+    # A row that starts with a spreadsheet's #N/A or #REF! must not vanish as a comment.
+    end = at + 1
+    while _A <= data[end] <= _Z:
+        end += 1
+    return end == at + 1 or data[end] not in (_SLASH, _BANG, _QUERY)
+
+
+@njit(cache=True)
+def _gather(data: Bytes, starts: Offsets, ends: Offsets, width: int) -> Bytes:
+    matrix = np.zeros((len(starts), width), np.uint8)
+    for row in range(len(starts)):
+        if ends[row] - starts[row] > width:
+            matrix[row, 0] = _QUERY
+        else:
+            for k in range(ends[row] - starts[row]):
+                matrix[row, k] = data[starts[row] + k]
+    return matrix

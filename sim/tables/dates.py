@@ -1,0 +1,162 @@
+"""Cells to dates and times.
+
+A cell's shape is its text with every digit as 9. Patterns are matched once a shape, and the digits of all cells
+of that shape are then read together, so every spelling is as fast as ISO 8601.
+"""
+
+import re
+from collections.abc import Iterator
+from typing import Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..signals import Flags, Integers
+from .cells import MISSING, Bytes, Cells, as_strings
+
+DateOrder: TypeAlias = Literal["dmy", "mdy", "ymd"]
+Times: TypeAlias = NDArray[np.datetime64]
+
+_MONTH_NAMES = "january february march april may june july august september october november december"
+_MONTHS = {name[:size]: k for k, name in enumerate(_MONTH_NAMES.split(), 1) for size in (3, 9)} | {"sept": 9}
+_NAME = f"(?P<name>{'|'.join(_MONTHS)})"
+_ZONE = r" ?(?P<zone>z|utc|gmt|(?:utc|gmt)?(?P<sign>[+-])(?P<zone_hour>99)(?::?(?P<zone_minute>99))?)"
+_FRACTION = r"(?:[.,](?P<fraction>9+))?"
+_CLOCK = rf"(?P<hour>99?):(?P<minute>99)(?::(?P<second>99){_FRACTION})?(?: ?(?P<half>[ap])m)?(?:{_ZONE})?"
+_COMPACT_CLOCK = rf"(?P<hour>99)(?P<minute>99)(?:(?P<second>99){_FRACTION})?(?:{_ZONE})?"
+_COMPACT = r"(?P<year>9999)(?P<month>99)(?P<day>99)"
+# The fields a, b and c are those whose meaning depends on the order.
+_DATES = (
+    r"(?P<year>9999)(?P<mark>[-/.]) ?(?P<month>99?)(?P=mark) ?(?P<day>99?)\.?",
+    r"(?P<a>99?)(?P<mark>[-/.]) ?(?P<b>99?)(?P=mark) ?(?:(?P<year>9999)|(?P<c>99))",
+    rf"(?P<day>99?)(?:st|nd|rd|th)?[-/. ]*{_NAME}[-/., ]*(?P<year>9999)",
+    rf"{_NAME}[-/. ]*(?P<day>99?)(?:st|nd|rd|th)?[-/., ]+(?P<year>9999)",
+    rf"(?P<year>9999)[-/. ]*{_NAME}[-/. ]*(?P<day>99?)",
+    rf"(?P<a>99?)[-/. ]*{_NAME}[-/. ]*(?P<c>99)",
+    _COMPACT,
+)
+_STAMPS = [re.compile(rf"{date}(?:(?:t|_|,?\s+){_CLOCK})?") for date in _DATES]
+_STAMPS.append(re.compile(rf"{_COMPACT}[t_ -]?{_COMPACT_CLOCK}"))
+_CLOCKS = [re.compile(_CLOCK), re.compile(r"(?P<hour>99)(?P<minute>99)(?P<second>99)" + _FRACTION)]
+_DIGITS = ("year", "month", "day", "a", "b", "c", "hour", "minute", "second", "zone_hour", "zone_minute")
+_SHAPE = bytes.maketrans(b"012345678ABCDEFGHIJKLMNOPQRSTUVWXYZ", b"999999999abcdefghijklmnopqrstuvwxyz")
+_FIRST_YEAR, _LAST_YEAR = 1800, 2200
+_ABSENT = -1
+
+
+def is_date(text: str) -> bool:
+    return _match(text.encode().translate(_SHAPE).decode(), _STAMPS) is not None
+
+
+def is_clock(text: str) -> bool:
+    return _match(text.encode().translate(_SHAPE).decode(), _CLOCKS) is not None
+
+
+def parse_times(cells: Cells, clock: Cells | None, order: DateOrder | None) -> Times:
+    """Microsecond times, in UTC where a zone is given, with NaT for a missing cell."""
+    fields = _fields(cells, _STAMPS, "is not a date. Write it like 2024-01-31 or 2024-01-31T12:00:00Z.")
+    present = fields["present"] == 1
+    days = _days(cells, fields, present, order)
+    if clock is not None:
+        timed = np.maximum.reduce([fields[name] for name in ("hour", "minute", "second")]) > 0
+        _refuse(cells, timed, f"has a time of day, and so has {clock.label}. Keep one of them.")
+        cells, fields = clock, _fields(clock, _CLOCKS, "is not a time of day. Write it like 12:00:00.")
+        present &= fields["present"] == 1
+    times = days + _microseconds(cells, fields, present).astype("timedelta64[us]")
+    return np.where(present, times, np.datetime64("NaT", "us"))
+
+
+def _match(shape: str, patterns: list[re.Pattern[str]]) -> re.Match[str] | None:
+    return next((match for pattern in patterns if (match := pattern.fullmatch(shape))), None)
+
+
+def _by_shape(matrix: Bytes) -> Iterator[tuple[str, Integers]]:
+    """Each shape with its rows, in the order of first appearance."""
+    shapes = as_strings(np.frombuffer(_SHAPE, np.uint8)[matrix])
+    order = np.argsort(shapes, kind="stable")
+    ranked = shapes[order]
+    for rows in sorted(np.split(order, np.flatnonzero(ranked[1:] != ranked[:-1]) + 1), key=lambda rows: rows[0]):
+        yield shapes.item(rows[0]).decode(), rows
+
+
+def _fields(cells: Cells, patterns: list[re.Pattern[str]], problem: str) -> dict[str, NDArray[np.int32]]:
+    matrix = cells.matrix()
+    names = (*_DIGITS, "present", "microsecond", "half", "zone_sign")
+    fields = {name: np.full(len(cells), _ABSENT, np.int32) for name in names}
+    for shape, rows in _by_shape(matrix):
+        if shape in MISSING:
+            continue
+        if not (match := _match(shape, patterns) if shape.isascii() else None):
+            raise cells.error(rows[0], problem)
+        found = {name: text for name, text in match.groupdict().items() if text}
+        fields["present"][rows] = 1
+        for name in found.keys() & _DIGITS:
+            fields[name][rows] = _integers(matrix[rows, match.start(name) : match.end(name)])
+        if "fraction" in found:
+            size, start = min(len(found["fraction"]), 6), match.start("fraction")
+            fields["microsecond"][rows] = _integers(matrix[rows, start : start + size]) * 10 ** (6 - size)
+        if "name" in found:
+            fields["month"][rows] = _MONTHS[found["name"]]
+        if "half" in found:
+            fields["half"][rows] = found["half"] == "p"
+        if "zone" in found:
+            fields["zone_sign"][rows] = found.get("sign") == "-"
+    return fields
+
+
+def _integers(digits: Bytes) -> Integers:
+    return (digits - ord("0")) @ 10 ** np.arange(digits.shape[1] - 1, -1, -1)
+
+
+def _days(cells: Cells, fields: dict[str, NDArray[np.int32]], present: Flags, order: DateOrder | None) -> Times:
+    year, month, day, a, b, c = (fields[name] for name in _DIGITS[:6])
+    if (open_order := a != _ABSENT).any():
+        short = c != _ABSENT
+        if order is None:
+            _refuse(cells, short, "has a year of two digits. Set date_order to 'dmy', 'mdy' or 'ymd'.")
+            order = _infer_order(cells, a, b)
+        if order == "ymd":
+            _refuse(cells, open_order & ~short, "ends with its year. Set date_order to 'dmy' or 'mdy'.")
+            a, c = c, a
+        b = np.where(b == _ABSENT, month, b)
+        swapped = (order == "mdy") & (month == _ABSENT)
+        day = np.where(open_order, np.where(swapped, b, a), day)
+        month = np.where(open_order, np.where(swapped, a, b), month)
+        year = np.where(short, c + np.where(c < 69, 2000, 1900), year)
+    months = (12 * (year.astype(np.int64) - 1970) + month - 1).astype("datetime64[M]")
+    days = months.astype("datetime64[D]") + (day - 1).astype("timedelta64[D]")
+    valid = (year >= _FIRST_YEAR) & (year <= _LAST_YEAR) & (month >= 1) & (month <= 12)
+    valid &= days.astype("datetime64[M]") == months
+    read_as = f" when read as {order!r}" if open_order.any() else ""
+    _refuse(cells, present & ~valid, f"is no date from {_FIRST_YEAR} to {_LAST_YEAR}{read_as}. Correct it.")
+    return days
+
+
+def _infer_order(cells: Cells, a: NDArray[np.int32], b: NDArray[np.int32]) -> DateOrder:
+    day_first, month_first = a > 12, b > 12
+    if day_first.any() and month_first.any():
+        line = cells.lines[day_first.argmax()]
+        _refuse(cells, month_first, f"has its day second, but line {line} has it first. Use one order throughout.")
+    if not (day_first.any() or month_first.any()):
+        _refuse(cells, a != b, "may have its day or its month first. Set date_order to 'dmy' or 'mdy'.")
+    return "mdy" if month_first.any() else "dmy"
+
+
+def _microseconds(cells: Cells, fields: dict[str, NDArray[np.int32]], present: Flags) -> Integers:
+    """From midnight UTC."""
+    hour, minute, second, microsecond, zone_hour, zone_minute = (
+        np.maximum(fields[name], 0) for name in ("hour", "minute", "second", "microsecond", "zone_hour", "zone_minute")
+    )
+    twelve, zoned = fields["half"] != _ABSENT, fields["zone_sign"] != _ABSENT
+    invalid = (hour > np.where(twelve, 12, 23)) | (minute > 59) | (second > 59) | (zone_hour > 14) | (zone_minute > 59)
+    _refuse(cells, invalid, "is no time from 00:00:00 to 23:59:59, or its zone is out of range. Correct it.")
+    offset_min = np.where(fields["zone_sign"] == 1, -1, 1) * (60 * zone_hour + zone_minute)
+    if offset_min.any():
+        _refuse(cells, present & ~zoned, "has no time zone, but other rows have one. Give it in all rows or in none.")
+    hour = np.where(twelve, hour % 12 + 12 * fields["half"], hour)
+    return ((60 * hour + minute - offset_min).astype(np.int64) * 60 + second) * 1_000_000 + microsecond
+
+
+def _refuse(cells: Cells, wrong: Flags, problem: str) -> None:
+    if wrong.any():
+        raise cells.error(int(wrong.argmax()), problem)

@@ -1,0 +1,90 @@
+"""Column names: the name proper, and the unit that it states."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+
+_BRACKETED = re.compile(r"(.*?)\s*(?:\((.*)\)|\[(.*)\])", re.S)
+_SPELLINGS = {
+    "m": "meter meters metre metres",
+    "mm": "millimeter millimeters millimetre millimetres",
+    "cm": "centimeter centimeters centimetre centimetres",
+    "s": "sec secs second seconds",
+    "s2": "sec2",
+    "ms": "msec millis milliseconds",
+    "us": "usec micros microseconds",
+    "ns": "nsec nanoseconds",
+    "h": "hr hour",
+    "deg": "degree degrees",
+    "rad": "radian radians",
+    "counts": "count",
+    "deg/s": "dps",
+    "m/s": "mps",
+    "m/s2": "mps2 mss",
+}
+_STANDARD = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings.split()}
+# Outside brackets only these words start a unit. "h", "n" and "d" are left out: they name axes as often.
+_UNITS = {*_SPELLINGS, "km", "um", "nm", "ft", "inch", "inches", "g", "mg", "ug", "gal", "mgal", "mrad", "urad"}
+_UNITS = (_UNITS | {"mdeg", "arcsec", "hz", "lsb", "mv", "ms2", "yr"}) - {"h", "s2"}
+_DIVISORS = {"s", "s2", "h", "yr"}
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column of a table.
+
+    index: its position, from 0.
+    header: its name as written, or "" if it has none.
+    key: the name without unit, case, spaces or punctuation: "Accel X (m/s²)" gives "accelx".
+    unit: the unit as written, or None if the name states none.
+    """
+
+    index: int
+    header: str
+    key: str
+    unit: str | None
+
+    @property
+    def label(self) -> str:
+        return f"column {self.header[:80]!r}" if self.header else f"column {self.index + 1}"
+
+    def answers_to(self, name: str) -> bool:
+        return bool(key := name_key(name)) and key in (self.key, name_key(self.header))
+
+
+def parse_column(index: int, header: str) -> Column:
+    """Split the unit off a name.
+
+    >>> [parse_column(0, name).unit for name in ("East (mm)", "gyro_x_deg_per_s", "sigma_h")]
+    ['mm', 'deg_per_s', None]
+    """
+    text = unicodedata.normalize("NFKC", header)
+    if (match := _BRACKETED.fullmatch(text)) and name_key(match[1]):
+        return Column(index, header, name_key(match[1]), (match[2] or match[3] or "").strip() or None)
+    for gap in re.finditer(r"(?:[ _]in)?[\s_,/.-]+", text, re.I):
+        name, unit = text[: gap.start()], text[gap.end() :]
+        if name_key(name) and is_unit(unit):
+            return Column(index, header, name_key(name), unit)
+    return Column(index, header, name_key(text), None)
+
+
+def name_key(name: str) -> str:
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", name).casefold()))
+
+
+def unit_key(unit: str) -> str:
+    """One spelling for each unit, in lower case.
+
+    >>> {unit_key(unit) for unit in ("m/s²", "m s^-2", "M_PER_S2", "m/s/s", "m/sec**2")}
+    {'m/s2'}
+    """
+    text = unicodedata.normalize("NFKC", unit).casefold().replace("μ", "u").replace("°", "deg").replace("−", "-")
+    text = re.sub(r"\^|\*\*", "", text).strip("()[] ")
+    text = re.sub(r"[\s_.*·]+([a-z]+)-(?:1|(2))$", r"/\1\2", text)
+    words = [_STANDARD.get(word, word) for word in re.split(r"[\s_/]+", text) if word != "per"]
+    return "/".join(words).replace("/s/s", "/s2")
+
+
+def is_unit(text: str) -> bool:
+    first, *rest = unit_key(text).split("/")
+    return first in _UNITS and _DIVISORS.issuperset(rest)

@@ -1,0 +1,110 @@
+"""Cells to numbers, with the decimal mark that the file itself shows."""
+
+import math
+import re
+from collections.abc import Callable
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from ..errors import InputError
+from ..signals import Floats
+from .cells import MISSING, Cells, as_strings, spread
+
+DecimalMark: TypeAlias = Literal[".", ","]
+# What cells prove about a mark: ("decimal", ",") from 0,5 and ("thousands", ",") from 1,234.5 or 1,234,567.
+Evidence: TypeAlias = set[tuple[str, str]]
+
+_OTHER = {".": ",", ",": "."}
+_NUMBER = {
+    mark: re.compile(
+        rf"[+-]?(?:(?:\d+|[1-9]\d?\d?(?:(?:[{other}]\d{{3}})+|(?:[ '’\xa0]\d{{3}})+))(?:[{mark}]\d*)?|[{mark}]\d+)"
+        r"(?:[eE][+-]?\d+|[dD][+-]\d+)?",
+        re.A,
+    )
+    for mark, other in _OTHER.items()
+}
+_TO_PYTHON = {
+    mark: str.maketrans({mark: ".", "d": "e", "D": "e"} | dict.fromkeys(f"{other} '’\xa0"))
+    for mark, other in _OTHER.items()
+}
+_PLAIN = {mark: np.isin(np.arange(256), list(f"\0+-0123456789eE{mark}".encode())) for mark in _OTHER}
+_SAMPLE = 200
+_CURE = "Set decimal to '.' or ',', or save the numbers with a decimal point and no thousands separators."
+
+
+def is_number(text: str) -> bool:
+    return any(pattern.fullmatch(text) for pattern in _NUMBER.values())
+
+
+def gather_evidence(cells: Cells) -> Evidence:
+    matrix, evidence = cells.matrix(), set()
+    for mark in _OTHER:
+        for row in spread(np.flatnonzero(matrix == ord(mark)) // matrix.shape[1], _SAMPLE):
+            text = cells.text(row)
+            readings = [decimal for decimal, pattern in _NUMBER.items() if pattern.fullmatch(text)]
+            if len(readings) == 1:
+                evidence.add(("decimal", readings[0]))
+                if _OTHER[readings[0]] in text:
+                    evidence.add(("thousands", _OTHER[readings[0]]))
+    return evidence
+
+
+def parse_numbers(
+    cells: Cells, decimal: DecimalMark | None, separator: str, table_evidence: Callable[[], Evidence]
+) -> Floats:
+    """A column's values, with NaN for a missing cell. `table_evidence` is asked only if the column leaves a doubt."""
+    mark = decimal or _decimal_mark(cells, separator, table_evidence)
+    matrix = cells.matrix()
+    plain = _PLAIN[mark][matrix].all(axis=1) & ((matrix >= ord("0")) & (matrix <= ord("9"))).any(axis=1)
+    if mark == ",":
+        matrix[matrix == ord(",")] = ord(".")
+    values = np.full(len(cells), np.nan)
+    try:
+        with np.errstate(over="ignore"):
+            values[plain] = as_strings(matrix)[plain].astype(np.float64)
+    except ValueError:
+        plain = np.zeros(len(cells), dtype=bool)  # the loop below finds the cell and names it
+    for row in np.flatnonzero(~plain & (cells.ends > cells.starts)).tolist():
+        text = cells.text(row)
+        if text.casefold() in MISSING:
+            continue
+        if not _NUMBER[mark].fullmatch(text):
+            raise cells.error(row, _why_not(text, mark))
+        in_doubt = not decimal and _OTHER[mark] in text and _NUMBER[_OTHER[mark]].fullmatch(text)
+        if in_doubt and ("thousands", _OTHER[mark]) not in table_evidence():
+            raise _ambiguous(cells, row)
+        values[row] = float(text.translate(_TO_PYTHON[mark]))
+    if (infinite := np.flatnonzero(np.abs(values) == math.inf)).size:
+        raise cells.error(infinite[0], "is too large to be a measurement. Correct it or empty the cell.")
+    return values
+
+
+def _decimal_mark(cells: Cells, separator: str, table_evidence: Callable[[], Evidence]) -> str:
+    if marks := _decimal_marks(gather_evidence(cells)):
+        return "," if marks == {","} else "."
+    matrix = cells.matrix()
+    points = np.flatnonzero(matrix == ord(".")) // matrix.shape[1]
+    if not (points.size or (matrix == ord(",")).any()):
+        return "."
+    marks = _decimal_marks(table_evidence())
+    # Semicolons come from the countries that write 1.234 for a thousand and more.
+    if marks != {"."} and marks != {","} and separator == ";" and points.size and is_number(cells.text(points[0])):
+        raise _ambiguous(cells, points[0])
+    return "," if marks == {","} else "."
+
+
+def _decimal_marks(evidence: Evidence) -> set[str]:
+    return {mark for role, mark in evidence if role == "decimal"}
+
+
+def _ambiguous(cells: Cells, row: int) -> InputError:
+    return cells.error(row, f"is ambiguous: its mark may set off decimals or thousands. {_CURE}")
+
+
+def _why_not(text: str, mark: str) -> str:
+    if is_number(text):
+        return f"does not fit the column's decimal mark {mark!r}. Use one mark throughout."
+    if text.casefold().lstrip("+-") in ("inf", "infinity"):
+        return "is not a finite number. Correct it or empty the cell."
+    return "is not a number. Correct it, with no unit or remark in the cell, or remove the row."

@@ -1,0 +1,143 @@
+"""A table that has been read, and the ways to take a column from it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import InputError
+from ..signals import Flags, Floats, Integers
+from .cells import Cells, Rows
+from .dates import DateOrder, Times, parse_times
+from .layout import Layout
+from .names import Column, parse_column, unit_key
+from .numbers import DecimalMark, Evidence, gather_evidence, parse_numbers
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Table:
+    """Rows of cells. A column is named by its name, its position from 0 or a `Column`, and is converted only on use.
+
+    preamble: the lines above the header, or above the data if there is no header or it is a comment.
+    warnings: what was skipped or is in doubt. Show them to the user.
+    """
+
+    path: Path
+    preamble: list[str]
+    warnings: list[str]
+    _rows: Rows
+    _layout: Layout
+    _date_order: DateOrder | None
+    _decimal: DecimalMark | None
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    @property
+    def names(self) -> list[str]:
+        """The column names as written; empty if there is no header."""
+        return list(self._layout.names)
+
+    @cached_property
+    def columns(self) -> list[Column]:
+        return [parse_column(*named) for named in enumerate(self._layout.names or [""] * self._layout.width)]
+
+    @property
+    def lines(self) -> Integers:
+        """Each row's line in the file, from 1."""
+        return self._rows.lines.astype(np.int64)
+
+    def find(self, *names: str) -> Column | None:
+        """The column that goes by one of these names, with or without its unit. Two such columns are an error."""
+        found = [column for column in self.columns if any(map(column.answers_to, names))]
+        if len(found) > 1:
+            both = " and ".join(f"{column.index + 1} ({column.header!r})" for column in found)
+            raise InputError(f"{self.path}: columns {both} could each be {names[0]!r}. Rename or remove all but one.")
+        return found[0] if found else None
+
+    def column(self, which: str | int | Column, *other_names: str) -> Column:
+        """Like `find`, but the column must be there."""
+        if isinstance(which, Column):
+            return which
+        if not isinstance(which, str):
+            if not 0 <= which < len(self.columns):
+                raise InputError(
+                    f"{self.path}, line {self.lines[0]}: column {which + 1} is needed, but there are "
+                    f"{len(self.columns)}. Check the file's format."
+                )
+            return self.columns[which]
+        if found := self.find(which, *other_names):
+            return found
+        wanted = " or ".join(map(repr, (which, *other_names)))
+        if self.names:
+            known = ", ".join(map(repr, self.names))
+            raise InputError(f"{self.path} has no column {wanted}, only {known}. Name one of those, or rename it.")
+        misfit = self._layout.misfit
+        raise InputError(
+            f"{self.path} has no header to find the column {wanted} in. Put one name for each of the "
+            f"{len(self.columns)} columns above line {self.lines[0]}"
+            + (f"; line {misfit[0]} has {misfit[1]} cells." if misfit else ".")
+        )
+
+    def numbers(self, which: str | int | Column, *, allow_missing: bool = False) -> Floats:
+        """A column's finite values. A missing cell is an error or, with `allow_missing`, NaN."""
+        cells = self._cells(which)
+        values = parse_numbers(cells, self._decimal, self._layout.separator, lambda: self._evidence)
+        _check_missing(cells, np.isnan(values), allow_missing)
+        return values
+
+    def scale(self, which: str | int | Column, factors: Mapping[str, float], unit: str | None = None) -> float:
+        """The factor for a column's unit, out of `factors` such as {"m": 1.0, "mm": 1e-3}. Any spelling matches.
+
+        `unit` is the user's word for a column that states none. It may not contradict a known unit in the header.
+        """
+        column, known = self.column(which), {unit_key(name): factor for name, factor in factors.items()}
+        where, choices = f"{self.path}, {column.label}", ", ".join(factors)
+        if not (chosen := unit or column.unit):
+            example = f"{column.header or 'name'} ({next(iter(factors))})"
+            raise InputError(f"{where} states no unit. Put one of {choices} in the header, as in {example!r}.")
+        if (factor := known.get(unit_key(chosen))) is None:
+            raise InputError(f"{where}: the unit {chosen!r} is not known here. Use one of {choices}.")
+        if column.unit and known.get(unit_key(column.unit), factor) != factor:
+            raise InputError(f"{where} is in {column.unit!r}, but {unit!r} was set. Correct one of them.")
+        return factor
+
+    def times(
+        self, which: str | int | Column, clock: str | int | Column | None = None, *, allow_missing: bool = False
+    ) -> Times:
+        """A column of dates as datetime64[us], in UTC if they have a zone. `clock` adds a column of times of day."""
+        cells = self._cells(which)
+        clocks = None if clock is None else self._cells(clock)
+        times = parse_times(cells, clocks, self._date_order)
+        if clocks is not None and not allow_missing:
+            self.times(which)  # a missing date is reported in its own column
+        _check_missing(cells if clocks is None else clocks, np.isnat(times), allow_missing)
+        return times
+
+    def texts(self, which: str | int | Column) -> list[str]:
+        """A column's cells as written, without quotes and padding."""
+        cells = self._cells(which)
+        return [cells.text(row) for row in range(len(cells))]
+
+    def error(self, row: int, which: str | int | Column, problem: str) -> InputError:
+        """An error to raise about one cell. It names file, line, column and value, and `problem` goes on from there."""
+        return self._cells(which).error(row, problem)
+
+    @cached_property
+    def _evidence(self) -> Evidence:
+        return {fact for column in self.columns for fact in gather_evidence(self._cells(column))}
+
+    def _cells(self, which: str | int | Column) -> Cells:
+        column, rows, joined = self.column(which), self._rows, self._layout.joined
+        first = last = column.index
+        if joined is not None:
+            first, last = first + (first > joined), last + (last >= joined)
+        starts, ends = rows.starts[rows.first + first], rows.ends[rows.first + last]
+        return Cells(self.path, column.label, rows.content, starts, ends, rows.lines)
+
+
+def _check_missing(cells: Cells, missing: Flags, allowed: bool) -> None:
+    if missing.any() and not allowed:
+        raise cells.error(int(missing.argmax()), "is a missing value. Fill it in or remove the row.")
