@@ -26,6 +26,7 @@ _STANDARD = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelli
 # Outside brackets only these words start a unit. "h", "n" and "d" are left out: they name axes as often.
 _UNITS = {*_SPELLINGS, "km", "um", "nm", "ft", "inch", "inches", "g", "mg", "ug", "gal", "mgal", "mrad", "urad"}
 _UNITS = (_UNITS | {"mdeg", "arcsec", "hz", "lsb", "mv", "ms2", "yr"}) - {"h", "s2"}
+_LONGEST_UNIT_WORDS = 5  # m_per_s_per_s
 _DIVISORS = {"s", "s2", "h", "yr"}
 
 
@@ -49,7 +50,8 @@ class Column:
         return f"column {self.header[:80]!r}" if self.header else f"column {self.index + 1}"
 
     def answers_to(self, name: str) -> bool:
-        return bool(key := name_key(name)) and key in (self.key, name_key(self.header))
+        without_brackets = re.split(r"[(\[]", self.header)[0]
+        return bool(key := name_key(name)) and key in (self.key, name_key(self.header), name_key(without_brackets))
 
 
 def parse_column(index: int, header: str) -> Column:
@@ -59,13 +61,21 @@ def parse_column(index: int, header: str) -> Column:
     ['mm', 'deg_per_s', None]
     """
     text = unicodedata.normalize("NFKC", header)
+    bracketed = ""
     if (match := _BRACKETED.fullmatch(text)) and name_key(match[1]):
-        return Column(index, header, name_key(match[1]), (match[2] or match[3] or "").strip() or None)
-    for gap in re.finditer(r"(?:[ _]in)?[\s_,/.-]+", text, re.I):
+        text, bracketed = match[1], (match[2] or match[3] or "").strip()
+    name, unit = _split_suffix(text)
+    if unit and is_unit(bracketed) and unit_key(unit) != unit_key(bracketed):
+        unit = f"{unit} or {bracketed}"  # no caller knows this unit, so the contradiction reaches the user
+    return Column(index, header, name_key(name), unit or bracketed or None)
+
+
+def _split_suffix(text: str) -> tuple[str, str]:
+    for gap in list(re.finditer(r"(?:[ _]in)?[\s_,/.-]+", text, re.I))[-_LONGEST_UNIT_WORDS:]:
         name, unit = text[: gap.start()], text[gap.end() :]
         if name_key(name) and is_unit(unit):
-            return Column(index, header, name_key(name), unit)
-    return Column(index, header, name_key(text), None)
+            return name, unit
+    return text, ""
 
 
 def name_key(name: str) -> str:

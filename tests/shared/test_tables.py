@@ -176,6 +176,13 @@ def test_a_unit_is_never_guessed(save):
             table.scale(name, factors, unit)
 
 
+def test_a_name_with_two_units_is_refused_unless_they_agree(save):
+    table, factors = read_table(save("a_mm,b_mm,c_mm\nm,mm,(raw)\n1,2,3\n")), {"m": 1, "mm": 1e-3}
+    assert table.scale("b", factors) == table.scale("c_mm", factors) == 1e-3
+    with pytest.raises(InputError, match="'mm or m'"):
+        table.scale("a", factors)
+
+
 def test_headerless_columns_keep_their_preamble_and_lines(save):
     table = read_table(save("# sampling period 1\nABCD 20240131 120000 0.5\n\nABCD 20240201 060000 0.75\n"))
     assert (table.names, table.preamble, table.lines.tolist()) == ([], ["# sampling period 1"], [2, 4])
