@@ -1,0 +1,1 @@
+"""The textbook domain: independent standard normal values."""

@@ -1,0 +1,34 @@
+from dataclasses import dataclass
+from typing import Annotated, ClassVar
+
+from ..errors import InputError
+from ..parameters import Count, Index
+from ..signals import Floats, Signals, Truth
+
+
+@dataclass(frozen=True)
+class Shift:
+    """Independent N(0, 1) values; the fault shifts their mean from `onset` on."""
+
+    epochs: Annotated[Count, "values a trial"] = 100
+    onset: Annotated[Index, "the first shifted and the first watched epoch, from 0"] = 0
+
+    fault_unit: ClassVar[str] = "σ"
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.onset < self.epochs:
+            raise InputError(f"onset = {self.onset} lies outside the {self.epochs} epochs. Lower it, or add epochs.")
+
+    @property
+    def noise_size(self) -> int:
+        return self.epochs
+
+    @property
+    def window(self) -> str:
+        return f"epochs {self.onset} to {self.epochs - 1}"
+
+    def generate(self, noise: Floats, fault: float) -> tuple[Signals, Truth]:
+        values = noise.copy()
+        if fault:
+            values[:, self.onset :] += fault
+        return Signals(values), Truth(onset=self.onset)
