@@ -20,7 +20,9 @@ def checked_trials(name: str, returned: Any, trials: int) -> tuple[Signals, Trut
         raise PluginError(f"Scenario {name} returned a {type(truth).__name__} as truth. Return a navbench.sim.Truth.")
     shape = np.shape(signals.values)
     if len(shape) < 2 or shape[0] != trials:
-        raise PluginError(f"Scenario {name} returned signals of shape {shape}; expected ({trials} trials, epochs, ...).")
+        raise PluginError(
+            f"Scenario {name} returned signals of shape {shape}; expected ({trials} trials, epochs, ...)."
+        )
     if signals.interval_s is not None and not 0 < signals.interval_s < np.inf:
         raise PluginError(f"Scenario {name} returned interval_s = {signals.interval_s}; it must be positive.")
     return signals, truth
@@ -100,7 +102,8 @@ def _checked_mask(name: str, what: str, mask: Any, data: Any, shape: tuple[int, 
     mask = np.asarray(mask)
     if mask.dtype != bool or mask.shape not in (shape, shape[1:]):
         raise PluginError(
-            f"Plug-in {name} returned `{what}` as {mask.dtype} of shape {mask.shape}; expected booleans of shape {shape}."
+            f"Plug-in {name} returned `{what}` as {mask.dtype} of shape {mask.shape}; "
+            f"expected booleans of shape {shape}."
         )
     return np.broadcast_to(mask, shape)
 

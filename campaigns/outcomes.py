@@ -15,9 +15,13 @@ class Outcomes:
     counted: False for a trial that says nothing about the metric. Such trials are reported and left out.
     censored: True where the real value is unknown, but at least `values`.
     closeness: for a probability, any number that grows as the trial nears the event. It steers rare-event runs.
+    step: the values are times that come in multiples of this.
+    unit: replaces the metric's `unit`, where that depends on the scenario.
     """
 
     values: np.ndarray
     counted: Flags | None = None
     censored: Flags | None = None
     closeness: Floats | None = None
+    step: float = 0.0
+    unit: str | None = None

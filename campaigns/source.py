@@ -48,7 +48,9 @@ class Source:
     def _whole_number(self, attribute: str, least: int, default: int | None = None) -> int:
         value = self.declared(attribute, default)
         if not isinstance(value, Integral) or int(value) < least:
-            raise PluginError(f"Scenario {self.name} has {attribute} = {value!r}; expected a whole number from {least}.")
+            raise PluginError(
+                f"Scenario {self.name} has {attribute} = {value!r}; expected a whole number from {least}."
+            )
         return int(value)
 
     @property

@@ -49,7 +49,9 @@ class Subject:
 
     def estimate(self, signals: Signals) -> Estimate:
         if not callable(getattr(self.plugin, "estimate", None)):
-            raise InputError(f"{self.name} is a detector, and this needs an estimator: a class with `estimate(signals)`.")
+            raise InputError(
+                f"{self.name} is a detector, and this needs an estimator: a class with `estimate(signals)`."
+            )
         with blame(self.name, "estimate()"):
             returned = self.plugin.estimate(signals)
         return checked_estimate(self.name, returned, signals)

@@ -1,0 +1,69 @@
+"""Chooses the method for a metric and its goal."""
+
+from dataclasses import replace
+
+from ..sim.errors import InputError
+from . import ladder, streams
+from .acceptance import choose_plan, run_plan
+from .evidence import Evidence, Goal
+from .mde import measure_mde
+from .rare.estimate import estimate_rare
+from .runner import Job
+from .sampling import exact_value, sample_until_settled
+
+_RAREST_COUNTED = 1e-5
+_FEWEST_EVENTS_AT_LIMIT = 30
+_TRIALS_FOR_GROSS_FAILURE = 2**20
+
+
+def require_fitting_goal(job: Job, goal: Goal) -> None:
+    """Refuse a goal that makes no sense for this metric, before any trial is spent."""
+    kind, metric = job.probe.traits.kind, job.experiment.metric.use
+    if goal.method == "acceptance" and kind != "probability":
+        raise InputError(f'method = "acceptance" is for probabilities, and {metric} is none. Remove `method`.')
+    if goal.method == "rare_event" and kind not in ("probability", "mde"):
+        raise InputError(f'method = "rare_event" is for probabilities, and {metric} is none. Remove `method`.')
+    if goal.quantile is not None and kind not in ("mean", "rms"):
+        raise InputError(f"{metric} has no distribution over trials to take a quantile of. Remove `quantile`.")
+    if kind == "probability":
+        if any(not 0 <= limit <= 1 for limit in goal.limits) or goal.maximum == 1 or goal.minimum == 0:
+            raise InputError(f"{metric} is a probability, so a limit lies between 0 and 1. For 5%, write 0.05.")
+        if goal.method == "acceptance":
+            choose_plan(goal)
+
+
+def measure(job: Job, goal: Goal) -> Evidence:
+    kind = job.probe.traits.kind
+    if kind == "exact":
+        return exact_value(job, goal)
+    if kind == "mde":
+        return measure_mde(job, goal)
+    if goal.method == "acceptance":
+        return run_plan(job, goal)
+    if kind != "probability" or goal.method == "monte_carlo":
+        return sample_until_settled(job, goal)
+    if goal.method == "auto" and not _is_too_rare_to_count(job, goal):
+        return sample_until_settled(job, goal, "Counting reaches this limit." if goal.limits else "")
+    return _measure_rare(job, goal)
+
+
+def _is_too_rare_to_count(job: Job, goal: Goal) -> bool:
+    limit = min((limit for limit in goal.limits if limit > 0), default=1.0)
+    too_few = limit * ladder.affordable_trials(job.probe, goal) < _FEWEST_EVENTS_AT_LIMIT
+    return limit < _RAREST_COUNTED or (too_few and limit < 0.01 and goal.max_trials is None)
+
+
+def _measure_rare(job: Job, goal: Goal) -> Evidence:
+    if job.probe.recorded_trials is not None:
+        return sample_until_settled(job, goal, "A recording has no noise to steer, so its trials are counted.")
+    if not job.probe.steerable:
+        return sample_until_settled(job, goal, "This metric gives no closeness to steer by, so trials are counted.")
+    rare = estimate_rare(job, goal, streams.JUDGING)
+    if rare.method == "rare_event":
+        return rare
+    left = ladder.affordable_trials(job.probe, goal) - (rare.trials if goal.max_trials else 0)
+    # Where counting cannot reach the limit it can still show a gross failure, and that takes few trials.
+    if goal.max_trials is None and goal.limits:
+        left = min(left, _TRIALS_FOR_GROSS_FAILURE) if left * ladder.rarest_limit(goal) < 3 else left
+    counted = sample_until_settled(job, replace(goal, max_trials=max(left, 1)), rare.reason)
+    return replace(counted, trials=counted.trials + rare.trials)

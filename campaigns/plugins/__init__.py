@@ -1,0 +1,1 @@
+"""Finding, fingerprinting, loading and configuring plug-ins."""

@@ -1,0 +1,78 @@
+"""A plug-in with its parameters: plain data that any worker can turn into the same object."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ...sim.errors import InputError
+from ..guard import blame
+from .code import Code, file_digest, is_file, text_digest
+from .loading import load_class
+from .parameters import REQUIRED, checked_arguments, declared_parameters
+
+
+@dataclass(frozen=True)
+class Component:
+    """`use` is the name as the user wrote it, and `place` is where, for messages."""
+
+    use: str
+    code: Code
+    parameters: dict[str, Any] = field(default_factory=dict)
+    folder: str = "."
+    place: str = ""
+
+    @property
+    def key(self) -> str:
+        return text_digest(self.code.digest, self.code.attribute, sorted(self.parameters.items()), self.folder)
+
+    def load(self) -> type:
+        return load_class(self.use, self.code)
+
+    def arguments(self) -> dict[str, Any]:
+        return checked_arguments(self.load(), self.parameters, self.place or self.use, Path(self.folder))
+
+    def build(self) -> Any:
+        plugin, arguments = self.load(), self.arguments()
+        with blame(self.use, "its constructor"):
+            try:
+                return plugin(**arguments)
+            except InputError as error:
+                raise InputError(f"{self.place or self.use}: {error}") from None
+
+    def describe(self) -> dict[str, Any]:
+        """What a reviewer needs to repeat it: every parameter, defaults included, and hashes of code and inputs."""
+        declared = declared_parameters(self.load()).items()
+        values = {name: entry.default for name, entry in declared if entry.default is not REQUIRED} | self.arguments()
+        inputs = {}
+        for name, value in values.items():
+            for index, path in enumerate(self._files_in(value)):
+                inputs[f"{name}[{index}]" if index else name] = {"file": path.name, "sha256": file_digest(path)}
+        return {"use": self.use, "parameters": _plain(values), "code": self.code.digests, "inputs": inputs}
+
+    def _files_in(self, value: Any) -> Iterator[Path]:
+        """Paths are inputs, and so is any text that names a file: a plain class need not annotate it."""
+        if isinstance(value, Path) and value.is_dir():
+            yield from filter(is_file, sorted(value.iterdir()))
+        elif isinstance(value, Path | str):
+            yield from filter(is_file, dict.fromkeys([Path(self.folder, value).absolute(), Path(value).absolute()]))
+        elif isinstance(value, list | tuple | dict):
+            for item in value.values() if isinstance(value, dict) else value:
+                yield from self._files_in(item)
+
+
+def _plain(value: Any) -> Any:
+    """A value as strict JSON that is the same in every process and checkout."""
+    if isinstance(value, dict):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, Path):
+        return value.name
+    if isinstance(value, float):
+        return value if math.isfinite(value) else str(value)
+    if value is None or isinstance(value, bool | int | str):
+        return value
+    text = str(value)
+    return type(value).__name__ if " at 0x" in text else text

@@ -1,0 +1,125 @@
+"""A few trials run before all others, to find a broken set-up early and to fingerprint a working one."""
+
+import hashlib
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..sim.errors import InputError, PluginError
+from ..sim.signals import Fault, Signals
+from .batch import Batch
+from .experiment import Experiment
+from .gauge import Traits
+from .plugins.code import text_digest, versions
+from .source import Source
+
+_PROBE_STREAM = "probe"
+_PROBE_TRIALS = 5
+_FAULT_SEARCH_TRIALS = 256
+
+
+@dataclass(frozen=True)
+class Probe:
+    """What the engine must know about an experiment to plan it.
+
+    identity: the key of its stored results. It covers parameters, code, input files and the probe trials' output.
+    """
+
+    identity: str
+    setting_digest: str
+    traits: Traits
+    noise_size: int
+    recorded_trials: int | None
+    step: float
+    steerable: bool
+    fault_unit: str
+    fault_scale: float
+    window: str
+    notes: tuple[str, ...]
+    descriptions: dict[str, dict[str, Any]]
+
+
+def states_mde(experiment: Experiment) -> bool:
+    return bool(experiment.source().declared("states_mde", False))
+
+
+def probe(experiment: Experiment) -> Probe:
+    source, subject, gauge, fault = experiment.source(), experiment.subject(), experiment.gauge(), experiment.fault
+    traits, place = gauge.traits, f"The metric {gauge.name}"
+    if traits.needs_fault and not fault:
+        raise InputError(f'{place} needs a fault. Add `fault = SIZE`, other than 0, or `fault = "mde"`.')
+    if traits.needs_fault is False and fault:
+        raise InputError(f"{place} takes no fault. Remove `fault`.")
+    held = source.recorded_trials
+    if held == 0:
+        raise InputError(f"Scenario {source.name} holds no whole trial. Give it a longer recording.")
+    draw = next(source.draws(experiment.seed, _PROBE_STREAM, 0, min(_PROBE_TRIALS, held or _PROBE_TRIALS)))
+    batch = Batch(source, subject, draw, fault)
+    signals = signals_digest(batch.signals)
+    if signals != signals_digest(batch.at(fault).signals):
+        raise PluginError(
+            f"Scenario {source.name} gave different signals for the same noise. Draw no random numbers in it: "
+            "derive everything from `noise`."
+        )
+    if fault:
+        _require_fault_to_show(source, experiment.seed, fault)
+    outcomes = gauge.measure(batch)
+    behaviour = [signals, _arrays_digest(outcomes.values if traits.repeatable else None)]
+    behaviour += [
+        _arrays_digest(*vars(vars(batch)[key]).values()) for key in ("detection", "estimate") if key in vars(batch)
+    ]
+    fault_unit = str(source.declared("fault_unit", ""))
+    unit = fault_unit if traits.kind == "mde" else traits.unit if outcomes.unit is None else outcomes.unit
+    worse = gauge.plugin.worse_at(fault) if hasattr(gauge.plugin, "worse_at") else traits.worse
+    setting = experiment.setting_digest()
+    return Probe(
+        identity=text_digest(setting, versions(), experiment.seed, experiment.alarm_level, behaviour),
+        setting_digest=setting,
+        traits=replace(traits, unit=unit, worse=worse),
+        noise_size=source.noise_size,
+        recorded_trials=held,
+        step=outcomes.step,
+        steerable=outcomes.closeness is not None and held is None,
+        fault_unit=fault_unit,
+        fault_scale=float(source.declared("fault_scale", 1.0)),
+        window=str(source.declared("window", "")),
+        notes=_notes(source, batch),
+        descriptions=experiment.descriptions(),
+    )
+
+
+def _require_fault_to_show(source: Source, seed: int, fault: Fault) -> None:
+    for draw in source.draws(seed, _PROBE_STREAM, 0, min(_FAULT_SEARCH_TRIALS, source.recorded_trials or 2**62)):
+        # One trial nearly always shows it, and a whole batch of long trials is slow.
+        for part in (draw[:1], draw):
+            if signals_digest(source.generate(part, fault)[0]) != signals_digest(source.generate(part, 0.0)[0]):
+                return
+    raise InputError(
+        f"fault = {fault} leaves the signals of scenario {source.name} unchanged, so the fault never reaches the "
+        "algorithm. Check the scenario's onset and the fault's unit."
+    )
+
+
+def _notes(source: Source, batch: Batch) -> tuple[str, ...]:
+    declared = source.declared("notes", ())
+    notes = [declared] if isinstance(declared, str) else [str(note) for note in declared]
+    if source.recorded_trials is not None:
+        notes.append(f"The recording holds {source.recorded_trials:,} independent trials; none is used twice.")
+    if "detection" in vars(batch) and batch.detection.judged is not None:
+        share = batch.detection.judged[batch.watched()].mean()
+        if share < 1:
+            notes.append(f"In a sample of trials, the detector judged only {share:.0%} of the watched epochs.")
+    return tuple(notes)
+
+
+def signals_digest(signals: Signals) -> str:
+    return _arrays_digest(*vars(signals).values())
+
+
+def _arrays_digest(*parts: Any) -> str:
+    digest = hashlib.sha256()
+    for part in parts:
+        if isinstance(part, np.ndarray) and part.dtype != object:
+            digest.update(np.ascontiguousarray(part).tobytes())
+    return digest.hexdigest()
