@@ -6,7 +6,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .pieces import Piece
+from ...algorithms.outputs import Detection
+from ..pieces import Piece
 
 # Column name to cells, all of one length. datetime64 is written as ISO 8601, and NaN or None as an empty cell.
 Columns: TypeAlias = dict[str, np.ndarray | Sequence[Any]]
@@ -51,3 +52,12 @@ class Applied:
     warnings: list[str] = field(default_factory=list)
     errors: list[str] = field(default_factory=list)
     pieces: list[Piece] = field(default_factory=list)
+
+
+def alarm_runs(detection: Detection, trial: int = 0) -> list[tuple[int, int]]:
+    """(start, stop) of each unbroken run of alarms among the judged epochs: the events of alarms.csv."""
+    alarms = detection.score[trial] >= 1.0
+    if detection.judged is not None:
+        alarms &= detection.judged[trial]
+    edges = np.flatnonzero(np.diff(alarms, prepend=False, append=False)).tolist()
+    return list(zip(edges[0::2], edges[1::2], strict=True))

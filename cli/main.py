@@ -1,0 +1,182 @@
+"""The commands. Each parses its arguments, makes one call into `navbench.verification` and prints the result."""
+
+import sys
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from .. import verification
+from ..verification.status import Status
+
+_INTERRUPTED = 130
+
+app = typer.Typer(
+    help="Verify navigation and sensor algorithms against their requirements.\n\n"
+    "Exit status: 0 all passed, 1 a failure or regression, 2 bad input or a broken plug-in, 3 inconclusive.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Where to write.  [default: under runs/]")]
+Settings = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a value; repeatable.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+
+
+@contextmanager
+def _command() -> Iterator[Any]:
+    """Yields the printing module. No error may leave as status 1, which means that a requirement failed."""
+    from ..sim.errors import NavbenchError
+    from . import printing
+
+    try:
+        yield printing
+    except typer.Exit:
+        raise
+    except NavbenchError as error:
+        printing.error(str(error))
+        raise typer.Exit(Status.BAD_INPUT) from None
+    except KeyboardInterrupt:
+        printing.error("Interrupted. A campaign resumes where it stopped if you run the same command again.")
+        raise typer.Exit(_INTERRUPTED) from None
+    except Exception:
+        printing.error(f"This is a fault in navbench itself; please report it.\n{traceback.format_exc()}")
+        raise typer.Exit(Status.BAD_INPUT) from None
+
+
+def _overrides(settings: list[str] | None) -> dict[str, Any]:
+    from ..verification.campaign.overrides import parse_assignments
+
+    return parse_assignments(settings or ())
+
+
+@app.command()
+def run(
+    campaign: Annotated[str, typer.Argument(help="A campaign file, or a built-in name from `navbench list`.")],
+    out: Out = None,
+    seed: Annotated[int | None, typer.Option(metavar="N", help="Replaces the campaign's seed.")] = None,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", help="Processes; 0 runs in this one.  [default: cores]")
+    ] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    settings: Settings = None,
+    only: Annotated[
+        list[str] | None, typer.Option(metavar="ID", help="Run just this id; repeatable, * allowed.")
+    ] = None,
+    fresh: Annotated[bool, typer.Option("--fresh", help="Recompute what the folder's store holds.")] = False,
+) -> None:
+    """Run a campaign and judge its requirements."""
+    with _command() as printing:
+        with printing.RunProgress() as progress:
+            results = verification.run(
+                campaign,
+                out,
+                seed=seed,
+                workers=workers,
+                scheduler=scheduler,
+                overrides=_overrides(settings),
+                only=only or (),
+                fresh=fresh,
+                progress=progress,
+            )
+        printing.results(results, progress.latest)
+        raise typer.Exit(results.exit_status)
+
+
+@app.command()
+def compare(
+    baseline: Annotated[Path, typer.Argument(help="A run folder or a results.json.")],
+    new: Annotated[Path, typer.Argument(help="The same, for the new version.")],
+    as_json: AsJson = False,
+) -> None:
+    """Say what got better or worse between two runs."""
+    with _command() as printing:
+        comparison = verification.compare(baseline, new)
+        (printing.json if as_json else printing.comparison)(comparison)
+        raise typer.Exit(comparison.exit_status)
+
+
+@app.command()
+def replay(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run folder.")],
+    name: Annotated[str, typer.Argument(metavar="ID", help="A requirement or measurement.")],
+    trial: Annotated[int | None, typer.Option(metavar="K", help="From 0.  [default: a failing one]")] = None,
+    point: Annotated[int | None, typer.Option(metavar="K", help="Of a sweep, from 0.  [default: the worst]")] = None,
+) -> None:
+    """Plot and export one trial, from signal to score to threshold."""
+    with _command() as printing:
+        replayed = verification.replay(folder, name, trial=trial, point=point)
+        printing.outcome(replayed.summary, replayed.warnings, replayed.files)
+
+
+@app.command()
+def apply(
+    algorithm: Annotated[str, typer.Argument(help="A built-in name, FILE.py:Class or module:Class.")],
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Recordings.")],
+    out: Out = None,
+    settings: Settings = None,
+    domain: Annotated[str | None, typer.Option(metavar="NAME", help="Whose signals your own plug-in takes.")] = None,
+) -> None:
+    """Run an algorithm over recorded data."""
+    with _command() as printing:
+        applied = verification.apply(algorithm, files, out, overrides=_overrides(settings), domain=domain)
+        printing.outcome(applied.summary, applied.warnings, [applied.folder / "report.html"])
+        for message in applied.errors:
+            printing.error(message)
+        raise typer.Exit(applied.exit_status)
+
+
+@app.command()
+def inspect(
+    file: Annotated[Path, typer.Argument(help="A recording.")], as_json: AsJson = False, settings: Settings = None
+) -> None:
+    """Show what is read from a file: format, span, rate, channels, gaps."""
+    with _command() as printing:
+        (printing.json if as_json else printing.inspection)(verification.inspect(file, overrides=_overrides(settings)))
+
+
+@app.command("list")
+def list_names(
+    name: Annotated[str | None, typer.Argument(help="A name, a domain or FILE.py:Class, to show in full.")] = None,
+) -> None:
+    """List campaigns, scenarios, algorithms and metrics, with their parameters."""
+    with _command() as printing:
+        (printing.names if name is None else printing.descriptions)(verification.describe(name))
+
+
+@app.command()
+def new(
+    folder: Annotated[Path, typer.Argument(help="Where to put the files.")],
+    source: Annotated[str | None, typer.Option("--from", metavar="CAMPAIGN", help="Start from this campaign.")] = None,
+) -> None:
+    """Write a working campaign file and plug-in to edit."""
+    with _command() as printing:
+        files = verification.new(folder, source)
+        printing.outcome([f"Edit these, then: navbench run {files[0]}"], [], files)
+
+
+@app.command()
+def check(
+    plugin: Annotated[str, typer.Argument(help="A built-in name, FILE.py:Class or module:Class.")],
+    scenario: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The scenario to feed an algorithm from.")
+    ] = None,
+    settings: Settings = None,
+) -> None:
+    """Check a plug-in's shapes, determinism, causality and independence of batch size."""
+    with _command() as printing:
+        conformance = verification.check(plugin, scenario=scenario, overrides=_overrides(settings))
+        printing.conformance(conformance)
+        raise typer.Exit(conformance.exit_status)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):  # a legacy code page must not turn "≤" into a crash
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")  # pyright: ignore[reportAttributeAccessIssue]
+    app(prog_name="navbench")

@@ -1,0 +1,1 @@
+"""From a campaign file to the experiments that it asks for."""

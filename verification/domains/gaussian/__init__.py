@@ -1,0 +1,1 @@
+"""The textbook domain, and plain tables of numbers."""

@@ -1,0 +1,1 @@
+"""`apply` and `inspect`: users' recordings, with no truth and no verdict."""

@@ -1,0 +1,45 @@
+"""One-file HTML pages. Autoescaping keeps users' text as text, and nothing is fetched."""
+
+import base64
+from datetime import UTC, datetime
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import jinja2
+
+from .. import wording
+from ..pieces import Piece
+
+if TYPE_CHECKING:
+    from ..campaign.schema import Definition
+    from ..results import Results
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.globals["words"] = wording
+    environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
+    return environment
+
+
+def _render(template: str, **values: Any) -> str:
+    written = datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC")
+    return wording.printable(_environment().get_template(template).render(written=written, **values))
+
+
+def campaign_page(results: "Results", definition: "Definition", pieces: dict[str, list[Piece]], command: str) -> str:
+    exhibits = [exhibit for exhibit in definition.exhibit if exhibit.id in pieces]
+    values = {"description": definition.description, "exhibits": exhibits, "pieces": pieces, "command": command}
+    return _render("campaign.html.jinja", title=results.data["campaign"], results=results, **values)
+
+
+def plain_page(title: str, summary: list[str], warnings: list[str], pieces: list[Piece]) -> str:
+    return _render("plain.html.jinja", title=title, summary=summary, warnings=warnings, pieces=pieces)
