@@ -62,8 +62,11 @@ def probe(experiment: Experiment) -> Probe:
             f"Scenario {source.name} gave different signals for the same noise. Draw no random numbers in it: "
             "derive everything from `noise`."
         )
-    if fault:
-        _require_fault_to_show(source, experiment.seed, fault)
+    if fault and not fault_shows(source, experiment.seed, fault):
+        raise InputError(
+            f"fault = {fault} leaves the signals of scenario {source.name} unchanged, so the fault never reaches the "
+            "algorithm. Check the scenario's onset and the fault's unit."
+        )
     outcomes = gauge.measure(batch)
     behaviour = [signals, _arrays_digest(outcomes.values if traits.repeatable else None)]
     behaviour += [
@@ -89,16 +92,14 @@ def probe(experiment: Experiment) -> Probe:
     )
 
 
-def _require_fault_to_show(source: Source, seed: int, fault: Fault) -> None:
+def fault_shows(source: Source, seed: int, fault: Fault) -> bool:
+    """Whether the fault changes the signals of any of the first trials."""
     for draw in source.draws(seed, _PROBE_STREAM, 0, min(_FAULT_SEARCH_TRIALS, source.recorded_trials or 2**62)):
         # One trial nearly always shows it, and a whole batch of long trials is slow.
         for part in (draw[:1], draw):
             if signals_digest(source.generate(part, fault)[0]) != signals_digest(source.generate(part, 0.0)[0]):
-                return
-    raise InputError(
-        f"fault = {fault} leaves the signals of scenario {source.name} unchanged, so the fault never reaches the "
-        "algorithm. Check the scenario's onset and the fault's unit."
-    )
+                return True
+    return False
 
 
 def _notes(source: Source, batch: Batch) -> tuple[str, ...]:

@@ -40,7 +40,8 @@ class Sample:
         return np.concatenate(self._kept, axis=1)
 
     def details(self) -> dict:
-        return {"series": self.job.series(run_trials, self.stream), "counted": self.tally.counted}
+        series = self.job.series(run_trials, self.stream)
+        return {"series": series, "drawn": self.tally.trials, "counted": self.tally.counted}
 
 
 def sample_until_settled(job: Job, goal: Goal, reason: str = "") -> Evidence:

@@ -101,9 +101,10 @@ def _converted(parameter: Parameter, value: Any, place: str) -> Any:
         raise InputError(f"{problem}: NaN is not a value. Give a number.")
     if isinstance(value, bool) and not re.search(r"bool|Any|True|False", parameter.type_text):
         raise InputError(f"{problem}: expected {parameter.type_text}.")
+    # Wrapped in a tuple, since pydantic takes no config for a bare dataclass or model.
+    wrapped: Any = GenericAlias(tuple, (parameter.annotation,))
     try:
-        adapter = TypeAdapter(
-            GenericAlias(tuple, (parameter.annotation,)),
+        adapter = TypeAdapter(wrapped,
             config=ConfigDict(arbitrary_types_allowed=True, coerce_numbers_to_str=True),
         )
     except Exception:  # an annotation that pydantic cannot use is the plug-in's own business

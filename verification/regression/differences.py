@@ -1,0 +1,60 @@
+"""What differs between two runs' requirements and set-ups, in words."""
+
+from typing import Any
+
+from .. import wording
+
+Entry = dict[str, Any]
+_LIMIT_KEYS = ("min", "max", "confidence", "expect", "text")
+MEANING_KEYS = ("metric", "quantile", "unit")
+
+
+def _listed(old: Entry, new: Entry, keys: Any, prefix: str = "") -> list[str]:
+    return [
+        f"{prefix}{key} {wording.number(old[key], digits=8)} → {wording.number(new[key], digits=8)}"
+        for key in keys
+        if key in old and key in new and old[key] != new[key]
+    ]
+
+
+def in_requirement(old: Entry, new: Entry) -> list[str]:
+    return _listed(old, new, (*MEANING_KEYS, *_LIMIT_KEYS))
+
+
+def in_plugin(role: str, old: Entry | None, new: Entry | None, *, code: bool) -> list[str]:
+    if old is None or new is None:
+        return [] if old is new else [f"{role} {'added' if old is None else 'removed'}"]
+    found = _listed(old, new, ["use"], f"{role}.")
+    files = [key for key in old["inputs"].keys() | new["inputs"].keys() if _hash(old, key) != _hash(new, key)]
+    # A file is known by its content, so one that was only renamed is no change.
+    found += _listed(
+        old["parameters"], new["parameters"], [key for key in old["parameters"] if key not in old["inputs"]], f"{role}."
+    )
+    found += [f"{role}.{key} is another file" for key in sorted(files)]
+    return found + ([f"{role} code"] if code and old["code"] != new["code"] else [])
+
+
+def _hash(plugin: Entry, key: str) -> str | None:
+    return plugin["inputs"].get(key, {}).get("sha256")
+
+
+def in_question(old: Entry, new: Entry, old_setup: Entry, new_setup: Entry) -> list[str]:
+    """Changes after which two points no longer measure the same thing."""
+    found = _listed({"fault": old.get("asked_fault")}, {"fault": new.get("asked_fault")}, ["fault"])
+    found = found if "asked_fault" in old and "asked_fault" in new else []
+    found += _listed(old.get("details", {}), new.get("details", {}), ["miss_probability"])
+    if old_setup and new_setup:
+        found += in_plugin("scenario", old_setup["scenario"], new_setup["scenario"], code=False)
+        found += in_plugin("metric", old_setup["metric"], new_setup["metric"], code=False)
+    return found
+
+
+def in_subject(old_setup: Entry, new_setup: Entry) -> list[str]:
+    """Changes that are the very reason to compare, and changes of code whose effect only the numbers can tell."""
+    if not old_setup or not new_setup:
+        return []
+    found = in_plugin("algorithm", old_setup["algorithm"], new_setup["algorithm"], code=True)
+    found += in_plugin("calibration scenario", old_setup.get("fit_scenario"), new_setup.get("fit_scenario"), code=True)
+    return found + [
+        f"{role} code" for role in ("scenario", "metric") if old_setup[role]["code"] != new_setup[role]["code"]
+    ]
