@@ -13,7 +13,7 @@ from numba import njit
 
 from ..sim.signals import Floats
 
-__all__ = ["filter_batch", "predict", "smooth", "update", "workspace"]
+__all__ = ["filter_batch", "log_determinant", "predict", "smooth", "update", "workspace"]
 
 # The slices of `work`. After an update, the gain and the Cholesky factor of S stay in theirs.
 _GAIN, _ROOT, _LEFT, _RIGHT = range(4)
@@ -79,6 +79,15 @@ def update(
                 x[i] += work[_GAIN, a, i] * innovation[a]
         _joseph(P, H, R, m, work)
     return square
+
+
+@njit(cache=True)
+def log_determinant(work: Floats, measurements: int) -> float:
+    """ln det S of the last `update`. With its normalised square, that gives the measurement's likelihood."""
+    total = 0.0
+    for a in range(measurements):
+        total += 2.0 * math.log(work[_ROOT, a, a])
+    return total
 
 
 @njit(cache=True)

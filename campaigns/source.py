@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from numbers import Integral
 from typing import Any
 
@@ -53,16 +54,16 @@ class Source:
             )
         return int(value)
 
-    @property
+    @cached_property
     def recorded_trials(self) -> int | None:
         """How many independent trials a recorded scenario holds; None for a simulated one."""
         return None if self.declared("recorded_trials") is None else self._whole_number("recorded_trials", 0)
 
-    @property
+    @cached_property
     def noise_size(self) -> int:
         return self._whole_number("noise_size", 1) if self.recorded_trials is None else 0
 
-    @property
+    @cached_property
     def batch_trials(self) -> int:
         """The most trials to generate in one call."""
         usual = streams.block_trials(self.noise_size) if self.noise_size else _RECORDED_BATCH_TRIALS

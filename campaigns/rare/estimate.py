@@ -120,6 +120,8 @@ class _Search:
             self._add_runs(_CONFIRMING_RUNS)
             refusal = self._refusal()
         sizes = (_REPLICATE_LOOKS if refusal else _IMPORTANCE_LOOKS)[: 1 if only_one else None]
+        # These bounds are approximate, so even a single look keeps half of the risk in reserve.
+        look_risk = risk / max(len(sizes), 2)
         run_cost = self.plan[0] * (1 + 0.9 * self.plan[1])
         for size in sizes:
             cost = (size - len(self.runs)) * run_cost if refusal else (size - self.blocks) * tasks.IMPORTANCE_TRIALS
@@ -127,10 +129,10 @@ class _Search:
                 return
             if refusal:
                 self._add_runs(size)
-                yield self._where_judged(self._by_replicates(risk / len(sizes), refusal), risk)
+                yield self._where_judged(self._by_replicates(look_risk, refusal), risk)
             else:
                 self._add_blocks(size)
-                yield self._where_judged(self._by_importance(risk / len(sizes)), risk)
+                yield self._where_judged(self._by_importance(look_risk), risk)
 
     def _column(self, name: str) -> Floats:
         return np.array([run[name] for run in self.runs], dtype=float)

@@ -1,7 +1,7 @@
 """Subset simulation: P(event) as a product of conditional probabilities of about 0.1 each.
 
 Chains move by preconditioned Crank-Nicolson steps, x' = sqrt(1 - s²)·x + s·w, which keep the standard normal
-distribution in any dimension. The step s adapts to an acceptance rate of 0.44.
+distribution in any dimension. The step s adapts to an acceptance rate of 0.35.
 """
 
 import math
@@ -13,7 +13,7 @@ from ...sim.signals import Floats
 from .landscape import Landscape
 
 CHAIN_LENGTH = 10
-_ACCEPTANCE = 0.44
+_ACCEPTANCE = 0.35
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ def climb(
 
     chains = population // CHAIN_LENGTH
     x = rng.standard_normal((chains * CHAIN_LENGTH, landscape.size))
-    g = height(x)
+    g, kicks = height(x), np.empty((chains - chains // 2, landscape.size))
     counted = int(np.count_nonzero(g > -np.inf))
     probability, step, levels, probabilities = 1.0, 0.6, [], []
     while True:
@@ -67,14 +67,16 @@ def climb(
         x[:chains], g[:chains] = x[seeds], g[seeds]
         for link in range(1, CHAIN_LENGTH):
             last, here = slice((link - 1) * chains, link * chains), slice(link * chains, (link + 1) * chains)
-            proposal = rng.standard_normal((chains, landscape.size))
-            proposal *= step
-            proposal += math.sqrt(1 - step * step) * x[last]
-            proposed = height(proposal)
-            refused = ~(proposed > level)
-            proposal[refused], proposed[refused] = x[last][refused], g[last][refused]
-            x[here], g[here] = proposal, proposed
-            step = min(step * math.exp((1 - refused.mean() - _ACCEPTANCE) / math.sqrt(link)), 1.0)
+            # Chains take opposite kicks in pairs. Each is still a valid chain, at half the cost in random numbers.
+            rng.standard_normal(out=kicks)
+            kicks *= step
+            proposal = np.multiply(x[last], math.sqrt(1 - step * step), out=x[here])
+            proposal[: len(kicks)] += kicks
+            proposal[len(kicks) :] -= kicks[: chains // 2]
+            g[here] = height(proposal)
+            refused = last.start + np.flatnonzero(g[here] <= level)
+            x[refused + chains], g[refused + chains] = x[refused], g[refused]
+            step = min(step * math.exp((1 - len(refused) / chains - _ACCEPTANCE) / math.sqrt(link)), 1.0)
 
 
 def _next_level(g: Floats, chains: int) -> float | None:
