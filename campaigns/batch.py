@@ -68,7 +68,11 @@ class Batch:
     @cached_property
     def peak_score(self) -> Floats:
         """Each trial's highest score among the watched epochs that were judged; -inf if there is none."""
-        score, judged, watched = self.detection.score, self.detection.judged, self.watched()
+        score, judged, truth = self.detection.score, self.detection.judged, self.truth
+        # The usual case needs no mask, which matters in the small batches of a rare-event search.
+        if judged is None and truth.watch is None and type(truth.onset) is int and 0 <= truth.onset < score.shape[1]:
+            return score[:, truth.onset :].max(axis=1)
+        watched = self.watched()
         columns = np.flatnonzero(watched[0] if watched.strides[0] == 0 else watched.any(axis=0))
         span = np.s_[:, columns[0] : columns[-1] + 1]
         counted = watched[span] if judged is None else watched[span] & judged[span]
@@ -77,3 +81,7 @@ class Batch:
     def at(self, fault: Fault) -> "Batch":
         """The very same trials with another fault size."""
         return Batch(self._source, self.subject, self._draw, fault)
+
+    def alone(self, trial: int) -> "Batch":
+        """One of these trials, as a batch of its own."""
+        return Batch(self._source, self.subject, self._draw[trial : trial + 1], self.fault)

@@ -17,6 +17,7 @@ class Outcomes:
     closeness: for a probability, any number that grows as the trial nears the event. It steers rare-event runs.
     step: the values are times that come in multiples of this.
     unit: replaces the metric's `unit`, where that depends on the scenario.
+    note: a sentence to show beside the result, such as why no trial counts. It is taken from the first trials.
     """
 
     values: np.ndarray
@@ -25,3 +26,4 @@ class Outcomes:
     closeness: Floats | None = None
     step: float = 0.0
     unit: str | None = None
+    note: str = ""

@@ -87,7 +87,7 @@ def probe(experiment: Experiment) -> Probe:
         fault_unit=fault_unit,
         fault_scale=float(source.declared("fault_scale", 1.0)),
         window=str(source.declared("window", "")),
-        notes=_notes(source, batch),
+        notes=_notes(source, batch) + ((outcomes.note,) if outcomes.note else ()),
         descriptions=experiment.descriptions(),
     )
 

@@ -1,0 +1,211 @@
+"""What the functions of numpy, math and Python itself cost. Whatever is not listed here cannot be counted.
+
+A price takes a call's result and then its arguments, and gives (add, multiply, divide, sqrt, other).
+"""
+
+import math
+import sys
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .counts import UncountableError
+
+Cost: TypeAlias = tuple[int, ...]
+Price: TypeAlias = Callable[..., Cost]
+
+NOTHING, ADD, MULTIPLY, DIVIDE, SQRT, OTHER = (tuple(int(k == kind) for k in range(5)) for kind in range(-1, 5))
+_LARGEST_MULTIPLIED_POWER = 4
+
+
+def _named(*groups: tuple[Any, str]) -> dict[str, Any]:
+    return {name: value for value, names in groups for name in names.split()}
+
+
+def _times(cost: Cost, count: Any) -> Cost:
+    return tuple(int(part * count) for part in cost)
+
+
+def free(*arguments: Any, **options: Any) -> Cost:
+    return NOTHING
+
+
+def _each(cost: Cost) -> Price:
+    return lambda result, *arguments, **options: _times(cost, np.size(result))
+
+
+def _power(result: Any, base: Any, exponent: Any, *rest: Any, **options: Any) -> Cost:
+    cost = OTHER
+    if np.ndim(exponent) == 0 and exponent in range(-_LARGEST_MULTIPLIED_POWER, _LARGEST_MULTIPLIED_POWER + 1):
+        cost = (0, max(abs(int(exponent)) - 1, 0), int(exponent < 0), 0, 0)
+    elif np.ndim(exponent) == 0 and abs(exponent) == 0.5:
+        cost = (0, 0, int(exponent < 0), 1, 0)
+    return _times(cost, np.size(result))
+
+
+def _products(result: Any, length: int) -> Cost:
+    return _times((max(length - 1, 0), length, 0, 0, 0), np.size(result))
+
+
+def _dot(result: Any, a: Any, b: Any, *rest: Any, **options: Any) -> Cost:
+    if options.keys() - {"out", "dtype"}:
+        raise UncountableError("a product over chosen axes has no price. Use @ or einsum")
+    return _products(result, np.shape(a)[-1] if np.ndim(a) and np.ndim(b) else 1)
+
+
+def _einsum(result: Any, subscripts: Any, *operands: Any, **options: Any) -> Cost:
+    if not isinstance(subscripts, str) or options.get("optimize"):
+        raise UncountableError("einsum is counted only with a string of subscripts and without `optimize`")
+    lengths: dict[str | int, int] = {}
+    for term, operand in zip(subscripts.replace(" ", "").partition("->")[0].split(","), operands, strict=True):
+        head, _, tail = term.partition("...")
+        labels = [*head, *range(len(head + tail) - np.ndim(operand), 0), *tail]
+        for label, length in zip(labels, np.shape(operand), strict=True):
+            lengths[label] = max(lengths.get(label, 0), length)
+    terms = math.prod(lengths.values())
+    return max(terms - np.size(result), 0), terms * (len(operands) - 1), 0, 0, 0
+
+
+def _reduction(cost: Cost) -> Price:
+    def price(result: Any, a: Any, *rest: Any, **options: Any) -> Cost:
+        return _times(cost, max(np.size(a) - np.size(result) * ("initial" not in options), 0))
+
+    return price
+
+
+def _running(cost: Cost, usual_axis: int | None = None) -> Price:
+    def price(result: Any, a: Any, axis: int | None = usual_axis, *rest: Any, **options: Any) -> Cost:
+        return _times(cost, result.size and result.size - result.size // result.shape[axis or 0])
+
+    return price
+
+
+def _mean(result: Any, a: Any, *rest: Any, **options: Any) -> Cost:
+    return max(np.size(a) - np.size(result), 0), 0, np.size(result), 0, 0
+
+
+def _spread(roots: int) -> Price:
+    def price(result: Any, a: Any, *rest: Any, **options: Any) -> Cost:
+        values, results = np.size(a), np.size(result)
+        return max(3 * values - 2 * results, 0), values, 2 * results, roots * results, 0
+
+    return price
+
+
+def _norm(result: Any, x: Any, ord: Any = None, *rest: Any, **options: Any) -> Cost:
+    if ord not in (None, "fro") and (ord != 2 or np.ndim(x) > 1):
+        raise UncountableError(f"norm(ord={ord!r}) has no price; for a matrix it may run in LAPACK. Write it out")
+    return max(np.size(x) - np.size(result), 0), np.size(x), 0, np.size(result), 0
+
+
+def _diff(result: Any, a: Any, n: int = 1, axis: int = -1, *rest: Any, **options: Any) -> Cost:
+    lines = result.size // max(result.shape[axis], 1)
+    return _times(ADD, n * result.size + lines * n * (n - 1) // 2)
+
+
+def _convolve(usual_mode: str) -> Price:
+    def price(result: Any, a: Any, v: Any, mode: str = usual_mode) -> Cost:
+        terms = int(np.convolve(np.ones(len(a)), np.ones(len(v)), mode).sum())
+        return terms - result.size, terms, 0, 0, 0
+
+    return price
+
+
+def _trace(result: Any, a: Any, offset: int = 0, axis1: int = 0, axis2: int = 1, **options: Any) -> Cost:
+    return _reduction(ADD)(result, np.diagonal(a, offset, axis1, axis2))
+
+
+def _polyval(result: Any, p: Any, x: Any) -> Cost:
+    return _times((1, 1, 0, 0, 0), (len(p) - 1) * np.size(result))
+
+
+def _python_sum(result: Any, terms: list[Any], *start: Any, **options: Any) -> Cost:
+    return _times(ADD, max(len(terms) - 1 + len(start) + len(options), 0) * np.size(result))
+
+
+def _python_hypot(result: Any, *sides: Any) -> Cost:
+    return max(len(sides) - 1, 0), len(sides), 0, 1, 0
+
+
+# By element, for operators, ufuncs and the math module alike.
+ELEMENTWISE: dict[str, Cost] = _named(
+    (ADD, "add sub subtract"),
+    (MULTIPLY, "mul multiply square radians degrees deg2rad rad2deg"),
+    (DIVIDE, "truediv divide reciprocal floordiv floor_divide mod remainder fmod"),
+    (SQRT, "sqrt"),
+    ((1, 2, 0, 1, 0), "hypot"),
+    ((2, 0, 0, 0, 2), "logaddexp"),
+    (OTHER, "exp exp2 expm1 log log2 log10 log1p cbrt sin cos tan sinh cosh tanh erf erfc gamma lgamma"),
+    (OTHER, "asin acos atan atan2 asinh acosh atanh arcsin arccos arctan arctan2 arcsinh arccosh arctanh"),
+    (NOTHING, "absolute fabs negative positive sign signbit copysign maximum minimum fmax fmin floor ceil rint trunc"),
+    (NOTHING, "isnan isinf isfinite equal not_equal less less_equal greater greater_equal heaviside conjugate invert"),
+    (NOTHING, "logical_and logical_or logical_not logical_xor bitwise_and bitwise_or bitwise_xor"),
+)
+OPERATIONS: dict[str, Price] = {name: _each(cost) for name, cost in ELEMENTWISE.items()} | _named(
+    (_power, "pow power float_power"), (_dot, "matmul vecdot matvec")
+)
+# Functions, and the methods of arrays that have the same names.
+NUMPY: dict[str, Price] = _named(
+    (free, "array asarray asanyarray ascontiguousarray asfortranarray copy copyto astype view item tolist fill"),
+    (free, "empty zeros ones full empty_like zeros_like ones_like full_like eye identity diag diagonal tril triu"),
+    (free, "reshape ravel flatten squeeze expand_dims transpose swapaxes moveaxis atleast_1d atleast_2d shape size"),
+    (free, "broadcast_to broadcast_arrays sliding_window_view concatenate stack hstack vstack column_stack block"),
+    (free, "append insert delete repeat tile roll flip split array_split take take_along_axis put_along_axis ndim"),
+    (free, "where select nonzero flatnonzero argwhere count_nonzero any all clip nan_to_num sort argsort partition"),
+    (free, "max min amax amin nanmax nanmin argmax argmin nanargmax nanargmin searchsorted unique isin isscalar"),
+    (free, "fill_diagonal triu_indices tril_indices ix_ array_equal errstate finfo iinfo dtype ndindex ndenumerate"),
+    (free, "apply_along_axis"),
+    (_each(ADD), "arange"),
+    (_each((1, 1, 0, 0, 0)), "linspace"),
+    (_each((1, 0, 1, 0, 0)), "median nanmedian"),
+    (_each((0, 1, 1, 0, 0)), "round around"),
+    (_each(MULTIPLY), "outer kron"),
+    (_each((1, 2, 0, 0, 0)), "cross"),
+    (_reduction(ADD), "sum nansum"),
+    (_reduction(MULTIPLY), "prod nanprod"),
+    (_running(ADD), "cumsum nancumsum"),
+    (_running(MULTIPLY), "cumprod"),
+    (_mean, "mean nanmean"),
+    (_spread(0), "var nanvar"),
+    (_spread(1), "std nanstd"),
+    (_dot, "dot inner"),
+    (_einsum, "einsum"),
+    (_norm, "norm"),
+    (_diff, "diff"),
+    (_convolve("full"), "convolve"),
+    (_convolve("valid"), "correlate"),
+    (_trace, "trace"),
+    (_polyval, "polyval"),
+)
+PYTHON: dict[str, dict[str, Price]] = {
+    "builtins": _named(
+        (free, "abs all any bool callable dict enumerate filter float format frozenset getattr hasattr id int"),
+        (free, "isinstance issubclass iter len list map max min next object print range repr reversed round set"),
+        (free, "setattr slice sorted str tuple type vars zip"),
+        (_python_sum, "sum"),
+        (_power, "pow"),
+        (lambda result, *arguments: DIVIDE, "divmod"),
+    ),
+    "math": OPERATIONS | {"fsum": _python_sum, "hypot": _python_hypot},
+    "copy": _named((free, "copy deepcopy")),
+    "collections": _named((free, "deque defaultdict OrderedDict")),
+    "itertools": _named((free, "chain combinations islice pairwise permutations product repeat")),
+    "_functools": _named((free, "reduce")),
+    "functools": _named((free, "partial")),
+    "types": _named((free, "SimpleNamespace")),
+    "numba": _named((free, "prange")),
+}
+
+
+def ufunc_price(ufunc: np.ufunc, method: str = "__call__") -> Price | None:
+    name = ufunc.__name__
+    if getattr(sys.modules.get("scipy.special"), name, None) is ufunc:
+        return _each(OTHER) if method == "__call__" else None
+    if getattr(np, name, None) is not ufunc:
+        return None
+    if method in ("__call__", "outer"):
+        return OPERATIONS.get(name)
+    if name not in ELEMENTWISE:
+        return None
+    return {"reduce": _reduction(ELEMENTWISE[name]), "accumulate": _running(ELEMENTWISE[name], 0)}.get(method)

@@ -1,0 +1,120 @@
+"""Whether a monitor harms its user: by excluding a sound channel, or by vouching for a solution that is wrong."""
+
+from dataclasses import dataclass
+from typing import Annotated, ClassVar
+
+import numpy as np
+
+from ...sim.errors import InputError, PluginError
+from ...sim.parameters import Index
+from ...sim.signals import Flags, Floats
+from ..batch import Batch
+from ..contracts import real_array
+from ..outcomes import Outcomes
+
+# The ratio of error to bound that stands for "unknown" or "unbounded"; closeness must stay finite.
+_FAR = 1e12
+
+
+def judged_epochs(batch: Batch) -> Flags:
+    """The watched epochs at which the detector gave an answer."""
+    judged = batch.detection.judged
+    return batch.watched() if judged is None else batch.watched() & judged
+
+
+def not_reported(batch: Batch, what: str) -> Outcomes:
+    """No trial counts, so a detector cannot pass by keeping silent."""
+    nothing = np.zeros(len(batch), dtype=bool)
+    note = f"{batch.subject.name} reports no {what}, so this cannot be judged. Return it in a Detection."
+    return Outcomes(nothing, counted=nothing, note=note)
+
+
+def exclusions(batch: Batch) -> tuple[Flags, Flags] | None:
+    """Where the faulty channel is excluded, and where another is, (trials, epochs). None if the detector is silent."""
+    if batch.truth.faulty is None:
+        raise InputError("Judging exclusions needs a scenario whose truth has `faulty`. Use one that has.")
+    if batch.detection.excluded is None:
+        return None
+    excluded = real_array(batch.subject.name, "`excluded`", batch.detection.excluded)
+    judged = judged_epochs(batch)
+    if excluded.ndim != 2 or not ((excluded >= -1) & (excluded == np.rint(excluded)))[judged].all():
+        raise PluginError(f"Plug-in {batch.subject.name} must give `excluded` as one channel's index an epoch, or -1.")
+    has_begun = np.arange(excluded.shape[1]) >= np.asarray(batch.truth.onset)[..., None]
+    faulty = np.where(has_begun & bool(batch.fault), np.asarray(batch.truth.faulty)[..., None], -1)
+    acts = judged & (excluded >= 0)
+    return acts & (excluded == faulty), acts & (excluded != faulty)
+
+
+class WrongExclusion:
+    """Probability that a sound channel is excluded in the watched window. With no fault, every channel is sound.
+
+    A trial with no judged epoch in the window is left out.
+    """
+
+    kind = "probability"
+    unit = "per window"
+
+    def measure(self, batch: Batch) -> Outcomes:
+        if (found := exclusions(batch)) is None:
+            return not_reported(batch, "`excluded`")
+        return Outcomes(found[1].any(axis=1), counted=judged_epochs(batch).any(axis=1))
+
+
+def errors_and_levels(batch: Batch) -> tuple[Floats, Floats] | None:
+    """Each error that the detector bounds, and its bound, (trials, epochs, bounds). None if it reports no bound.
+
+    One bound covers the distance over all columns of the estimate. Several go with the groups of columns in the
+    scenario's `protected_columns`, or else with one column each.
+    """
+    detection, truth, name = batch.detection, batch.truth.values, batch.subject.name
+    if truth is None:
+        raise InputError("Judging a protection level needs a scenario whose truth has `values`. Use one that has.")
+    if detection.estimate is None or detection.protection_level is None:
+        return None
+    if np.shape(detection.estimate) != np.shape(truth):
+        raise PluginError(
+            f"Plug-in {name} returned an estimate of shape {np.shape(detection.estimate)}, and the truth has shape "
+            f"{np.shape(truth)}. They must be the same."
+        )
+    shape = (*detection.score.shape, -1)
+    error = (real_array(name, "estimate", detection.estimate) - truth).reshape(shape)
+    levels = real_array(name, "protection level", detection.protection_level).reshape(shape)
+    columns = range(error.shape[2])
+    choices = ([columns], getattr(batch.scenario, "protected_columns", ()), [[column] for column in columns])
+    groups = next((groups for groups in choices if len(groups) == levels.shape[2]), None)
+    if groups is None:
+        counts = " or ".join(str(count) for count in sorted({len(groups) for groups in choices} - {0}))
+        raise PluginError(f"Plug-in {name} returned {levels.shape[2]} protection levels an epoch; expected {counts}.")
+    return np.stack([np.linalg.norm(error[:, :, list(group)], axis=2) for group in groups], axis=2), levels
+
+
+@dataclass(frozen=True)
+class Misleading:
+    """Probability of an error past the protection level with no alarm, at any epoch of the watched window.
+
+    A NaN estimate or level with no alarm is misleading. A trial in which the detector neither alarms nor claims a
+    finite level is left out.
+    """
+
+    level: Annotated[Index | None, "which of several protection levels to judge, from 0; by default all"] = None
+
+    kind: ClassVar[str] = "probability"
+    unit: ClassVar[str] = "per window"
+
+    def measure(self, batch: Batch) -> Outcomes:
+        if (found := errors_and_levels(batch)) is None:
+            return not_reported(batch, "`estimate` with a `protection_level`")
+        if self.level is not None and self.level >= found[0].shape[2]:
+            raise InputError(f"misleading: level = {self.level}; pick from 0 to {found[0].shape[2] - 1}.")
+        errors, levels = (part if self.level is None else part[:, :, [self.level]] for part in found)
+        score, judged = batch.detection.score, judged_epochs(batch)
+        exceeds = ~(errors <= levels) | np.isinf(errors)
+        with np.errstate(all="ignore"):
+            ratio = np.nan_to_num(errors / levels, nan=0.0, posinf=_FAR)
+        ratio = np.where(exceeds & ~(ratio > 1.0), _FAR, ratio).max(axis=2)
+        # Both must happen: the error must rise past its bound, and the score must stay below 1.
+        closeness = np.where(judged, np.minimum(ratio - 1.0, 1.0 - np.minimum(score, _FAR)), -np.inf)
+        exceeds = exceeds.any(axis=2)
+        answers = judged & (exceeds | (score >= 1.0) | (levels < np.inf).any(axis=2))
+        events = judged & exceeds & (score < 1.0)
+        return Outcomes(events.any(axis=1), counted=answers.any(axis=1), closeness=closeness.max(axis=1))
