@@ -1,0 +1,38 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+
+.PHONY: demo test test-slow lint wheel-check bench clean
+
+demo: .venv/installed-gnss
+	$(BIN)/navbench run gbas --out runs/gbas
+
+test: .venv/installed-all,dev,peers
+	$(BIN)/python -m pytest -n auto --dist worksteal
+
+test-slow: .venv/installed-all,dev,peers
+	$(BIN)/python -m pytest -m slow -s
+
+lint: .venv/installed-all,dev,peers
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/pyright
+	$(BIN)/lint-imports
+
+wheel-check:
+	PYTHON=$(PYTHON) bash .ci/wheel-check
+
+bench: .venv/installed-all,dev,peers
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest benchmarks --benchmark-quiet
+
+# Also drops numba's cache, which does not notice an edit to a kernel that another one calls.
+clean:
+	rm -rf build *.egg-info .pytest_cache .ruff_cache .import_linter_cache
+	find . -name .venv -prune -o -name __pycache__ -type d -prune -exec rm -r {} +
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/installed-%: pyproject.toml | $(BIN)/python
+	$(PIP) -e ".[$*]"
+	@touch $@
