@@ -4,9 +4,10 @@ import time
 
 import numpy as np
 import pytest
+from scipy import special
+
 from engine.problems import sigmas
 from engine.support import evidence, plugin, shift
-from scipy import special
 
 ot = pytest.importorskip("openturns")
 

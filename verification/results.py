@@ -13,12 +13,12 @@ from ..sim.files import read_text
 from . import verdicts
 from .campaign.schema import Requirement
 from .preparing import Prepared
+from .results_schema import first_problem
 from .status import Status
 
 FORMAT = 1
 FILE_NAME = "results.json"
 _FROM_WORST_POINT = ("verdict", "estimate", "interval", "method", "technique", "reason", "notes", "trials_needed", "at")
-_REQUIRED_KEYS = ("id", "metric", "trials")
 
 
 @dataclass(frozen=True)
@@ -114,13 +114,8 @@ def load_results(path: str | PathLike[str]) -> Results:
         raise InputError(
             f"{file} has format {data['format']}, and this navbench reads up to {FORMAT}. Upgrade navbench."
         )
-    lists = {"verdict": data.get("requirements"), "points": data.get("measurements", [])}
-    for own_key, entries in lists.items():
-        keys = {*_REQUIRED_KEYS, own_key}
-        if not isinstance(entries, list) or not all(
-            isinstance(entry, dict) and entry.keys() >= keys for entry in entries
-        ):
-            raise InputError(f"{file} is damaged: an entry lacks one of {', '.join(sorted(keys))}. Restore it.")
+    if problem := first_problem(data):
+        raise InputError(f"{file} is damaged at {problem}. Restore it, or run the campaign again.")
     return Results(data, file.parent)
 
 

@@ -104,7 +104,8 @@ def _converted(parameter: Parameter, value: Any, place: str) -> Any:
     # Wrapped in a tuple, since pydantic takes no config for a bare dataclass or model.
     wrapped: Any = GenericAlias(tuple, (parameter.annotation,))
     try:
-        adapter = TypeAdapter(wrapped,
+        adapter = TypeAdapter(
+            wrapped,
             config=ConfigDict(arbitrary_types_allowed=True, coerce_numbers_to_str=True),
         )
     except Exception:  # an annotation that pydantic cannot use is the plug-in's own business

@@ -8,14 +8,17 @@ import uuid
 from contextlib import contextmanager
 from pathlib import Path
 
+from scipy import stats
+
 from navbench.campaigns.evidence import Goal
 from navbench.campaigns.experiment import Experiment
 from navbench.campaigns.measure import measure
 from navbench.campaigns.runner import Runner
 from navbench.campaigns.store import Store
 from navbench.campaigns.workers import Workers
-from navbench.verification import catalog
+from navbench.verification import catalog, run
 from navbench.verification.campaign.overrides import as_text
+from navbench.verification.verdicts import verdict
 
 HERE = Path(__file__).parent
 ROOT = HERE.parent.parent
@@ -74,3 +77,24 @@ def scoring(expression):
 
 def navbench(*arguments, **options):
     return subprocess.run([*NAVBENCH, *map(str, arguments)], capture_output=True, text=True, timeout=300, **options)
+
+
+def allowed_errors(runs, rate):
+    """The count that a sound method, wrong at this rate, exceeds once in a thousand times."""
+    return int(stats.binom.isf(1e-3, runs, rate))
+
+
+def judged(scenario, algorithm, metric, fault=0.0, seed=1, **goal):
+    """(verdict, evidence)"""
+    found = evidence(scenario, algorithm, metric, fault, seed, **goal)
+    return verdict(Goal(**goal), found), found
+
+
+def run_here(folder, *requirements, source=None, top=None, **options):
+    """Write a campaign, and run it in this process."""
+    path = write_campaign(folder, *requirements, source=source, **(top or {}))
+    return run(path, options.pop("out", folder / "out"), **{"workers": 0} | options)
+
+
+def numbers(results):
+    return [(entry["estimate"], entry["interval"], entry["trials"]) for entry in results.requirements]

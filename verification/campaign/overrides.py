@@ -60,12 +60,17 @@ def override(document: dict[str, Any], overrides: Mapping[str, Any], folder: Pat
             for table, path in _targets(document, section, rest):
                 _assign(table, path, value, key)
         else:
-            tables = (f"{section}.{name}.{key}" for section in _NAMED for name in _tables(document, section))
-            hint = suggest(key, [*_TOP_LEVEL, *variables]) if variables else ""
-            example = next(tables, "algorithm.NAME.KEY")
+            hint = f" {suggest(key, [*_TOP_LEVEL, *variables])}" if variables else ""
             raise InputError(
-                f"--set {key}: there is no such variable. {hint} A parameter has a full key, like {example}."
+                f"--set {key}: there is no such variable.{hint} A parameter has a full key, like "
+                f"{_full_key(document, key)}."
             )
+
+
+def _full_key(document: dict[str, Any], key: str) -> str:
+    """A bare key as the first table that sets it would name it."""
+    tables = ((section, *named) for section in _NAMED + _LISTED for named in _tables(document, section).items())
+    return next((f"{section}.{name}.{key}" for section, name, table in tables if key in table), f"algorithm.NAME.{key}")
 
 
 def _from_here(value: Any, folder: Path) -> Any:

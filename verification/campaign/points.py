@@ -63,7 +63,8 @@ class Planner:
             return str(name), tables[str(name)]
         if role != "metric":
             raise InputError(f"{place}: there is no table [{role}.{name}]. {suggest(str(name), tables)}")
-        if ":" not in name and name not in (known := catalog.names(role)):
+        # Built-in names first, since a look at the installed packages is slow.
+        if ":" not in name and name not in catalog.built_in(role) and name not in (known := catalog.names(role)):
             raise InputError(f"{place}: there is no metric {name!r}. {suggest(name, [*known, *tables])}")
         return name, catalog.component(role, name, {}, self.campaign.folder, place)
 

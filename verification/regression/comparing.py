@@ -106,12 +106,11 @@ def compare(baseline: str | PathLike[str], new: str | PathLike[str]) -> Comparis
             old_store, new_store = (stack.enter_context(run_store.Store(run.folder, write=False)) for run in runs)
             stores = old_store, new_store
         try:
-            candidates = list(_candidates(runs, stores, comparison))
-        except (KeyError, TypeError, IndexError, ValueError, AttributeError) as error:
+            comparison.changes.extend(_decided(list(_candidates(runs, stores, comparison))))
+        except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
             raise InputError(
                 f"{baseline} or {new} is damaged ({type(error).__name__}: {error}). Restore it, or run it again."
             ) from None
-    comparison.changes.extend(_decided(candidates))
     return comparison
 
 

@@ -1,0 +1,122 @@
+"""Users' classes: how they are found, what they get, and what happens when they break."""
+
+import sys
+
+import pytest
+
+from engine.support import navbench, run_here, scoring, write_campaign
+from navbench.sim import InputError, PluginError
+
+BROKEN = {
+    "1 / 0": r"(?s)mine.py:Mine raised ZeroDivisionError.*line \d+, in score",
+    "x * np.nan": "NaN",
+    "np.where(x > 3.3, np.nan, 0.0)": "NaN",
+    "np.full(x.shape, -np.inf)": "-inf",
+    "x.max(axis=1)": "shape",
+    "x.T": "shape",
+    "None": "NoneType",
+    "x + 0j": "complex",
+    "np.ma.masked_greater(x, 0)": "masked",
+    "__import__('sys').exit(0)": "SystemExit",
+}
+
+
+@pytest.mark.parametrize("expression", BROKEN)
+def test_a_broken_detector_gives_no_verdict(tmp_path, expression):
+    with pytest.raises(PluginError, match=BROKEN[expression]):
+        run_here(tmp_path, source=scoring(expression))
+    assert not (tmp_path / "out" / "results.json").exists()
+
+
+@pytest.mark.parametrize(
+    ("expression", "message"),
+    [
+        ("1 / 0", "ZeroDivisionError"),
+        ("__import__('ctypes').string_at(0)", "died"),
+        ("__import__('os')._exit(0)", "died"),
+    ],
+)
+def test_status_2_for_errors_and_native_crashes(tmp_path, expression, message):
+    done = navbench("run", write_campaign(tmp_path, source=scoring(expression)), "--workers", 1, cwd=tmp_path)
+    assert done.returncode == 2
+    assert message in done.stderr
+    assert "mine.py:Mine" in done.stderr
+    assert "pass" not in done.stdout
+
+
+@pytest.mark.parametrize(
+    ("source", "message"),
+    [
+        ("class Mine(:", "SyntaxError"),
+        ("import no_such_package", "no_such_package"),
+        ("class Mien: pass", "Did you mean 'Mien'"),
+        ("class Mine: pass", "no algorithm"),
+    ],
+)
+def test_a_file_that_holds_no_detector(tmp_path, source, message):
+    with pytest.raises((InputError, PluginError), match=message):
+        run_here(tmp_path, source=source)
+
+
+@pytest.mark.parametrize(
+    ("signals", "message"),
+    [
+        ("np.random.default_rng().standard_normal(noise.shape) + fault", "Draw no random numbers"),
+        ("noise + 0.0", "never reaches the algorithm"),
+        ("noise[:1] + fault", "shape"),
+        ("Signals(noise + fault), Truth(onset=5)", "watches none"),
+    ],
+)
+def test_a_broken_scenario_gives_no_verdict(tmp_path, signals, message):
+    (tmp_path / "world.py").write_text(
+        "import numpy as np\nfrom navbench.sim import Signals, Truth\n"
+        f"class World:\n    noise_size = 5\n    def generate(self, noise, fault):\n        return {signals}\n"
+    )
+    with pytest.raises((InputError, PluginError), match=message):
+        top = {"scenario": {"noise": {"use": "world.py:World"}}}
+        run_here(tmp_path, {"metric": "missed_detection", "fault": 9}, top=top)
+
+
+def test_fit_never_sees_a_trial_that_judges_or_a_fault(tmp_path):
+    source = """
+    class Mine:
+        def fit(self, nominal):
+            self.seen = nominal.values
+
+        def score(self, signals):
+            cheats = np.isin(signals.values, self.seen) | (abs(self.seen.mean()) > 0.1)
+            return np.where(cheats, 2.0, 0.0)
+    """
+    missed = {"metric": "missed_detection", "fault": 5, "max": None, "min": 0.99}
+    assert [entry["estimate"] for entry in run_here(tmp_path, {}, missed, source=source).requirements] == [0, 1]
+
+
+def test_a_metric_of_ones_own(tmp_path):
+    (tmp_path / "gauge.py").write_text(
+        "class MeanSquare:\n    def measure(self, batch):\n        return (batch.signals.values ** 2).mean(axis=1)\n"
+    )
+    requirement = {"metric": "gauge.py:MeanSquare", "fault": 2, "min": 4.9, "max": 5.1}
+    assert run_here(tmp_path, requirement)["R1"]["verdict"] == "pass"
+
+
+def test_a_module_beside_the_campaign_may_be_called_algorithms(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    (tmp_path / "algorithms").mkdir()
+    (tmp_path / "algorithms" / "__init__.py").write_text("LEVEL = 1.0")
+    (tmp_path / "algorithms" / "loud.py").write_text("from . import LEVEL\n" + scoring("x / LEVEL"))
+    assert run_here(tmp_path, top={"algorithm": {"chart": {"use": "algorithms.loud:Mine"}}})["R1"]["verdict"] == "fail"
+
+
+def test_entry_points_are_loaded_only_when_named(tmp_path, monkeypatch):
+    site = tmp_path / "site"
+    (info := site / "acme-1.dist-info").mkdir(parents=True)
+    (info / "METADATA").write_text("Metadata-Version: 2.1\nName: acme\nVersion: 1\n")
+    (info / "entry_points.txt").write_text(
+        "[navbench.algorithms]\nacme.good = acme_good:Mine\nacme.bad = acme_bad:Mine"
+    )
+    (site / "acme_good.py").write_text(scoring("x / 9"))
+    (site / "acme_bad.py").write_text("raise RuntimeError('imported')")
+    monkeypatch.syspath_prepend(site)
+    assert run_here(tmp_path, top={"algorithm": {"chart": {"use": "acme.good"}}})["R1"]["verdict"] == "pass"
+    with pytest.raises(PluginError, match="imported"):
+        run_here(tmp_path, top={"algorithm": {"chart": {"use": "acme.bad"}}})
