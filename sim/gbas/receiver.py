@@ -1,0 +1,144 @@
+"""Fault-free code and carrier of simulated receivers under a moving constellation."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+from annotated_types import Ge, Gt, Le, Lt
+from numba import njit
+from scipy import special
+
+from ..errors import InputError
+from ..noise import gauss_markov
+from ..parameters import Count, NonNegative, Positive
+from ..signals import Floats, Integers
+from .envelope import GRID_RAD, Envelope
+from .signals import Arc, Ranging
+from .sky import Sky, sky_over
+from .statistics import Statistic
+
+REFERENCE_DEG = 45.0
+# A trial's noise: pass, time, drift and multipath strength; then white noise, multipath and carrier noise by epoch.
+_LEADING = 4
+_FREQUENCIES = 2**16
+
+
+@dataclass(frozen=True, kw_only=True)
+class Receivers:
+    """Like receivers at one site, with independent noise. Every sigma is stated at 45° of elevation."""
+
+    mask_deg: Annotated[float, Ge(0), Lt(90), "satellites below this are not used"] = 5.0
+    interval_s: Annotated[float, Ge(0.1), Le(60), "simulated: time between epochs"] = 0.5
+    receivers: Annotated[Count, Le(16), "simulated: how many take part in the continuous day"] = 4
+    latitude_deg: Annotated[float, Ge(-90), Le(90), "simulated: of the site"] = 37.5
+    longitude_deg: Annotated[float, Ge(-360), Le(360), "simulated: of the site"] = 127.0
+    almanac: Annotated[Path | None, "simulated: a YUMA or SEM file; by default the 24 baseline GPS slots"] = None
+    code_noise_m: Annotated[NonNegative, "simulated: white noise of the code, at 45°"] = 0.114
+    multipath_m: Annotated[NonNegative, "simulated: Gauss-Markov multipath of the code, at 45°"] = 0.063
+    multipath_tau_s: Annotated[Positive, "simulated: its correlation time"] = 10.0
+    multipath_dof: Annotated[
+        Annotated[float, Gt(2)] | None,
+        "simulated: makes multipath Student's t with these degrees of freedom, at the same variance",
+    ] = None
+    carrier_noise_m: Annotated[NonNegative, "simulated: white noise of the carrier, at 45°"] = 0.002
+    drift_m_per_s: Annotated[NonNegative, "simulated: sigma of the nominal ionospheric divergence, at 45°"] = 1e-4
+    horizon_factor: Annotated[float, Ge(1), "simulated: noise at the horizon, over its floor at high elevation"] = 2.5
+    decay_deg: Annotated[Positive, "simulated: the excess noise falls by 1/e over this much elevation"] = 35.0
+
+    @cached_property
+    def sky(self) -> Sky:
+        return sky_over(self.latitude_deg, self.longitude_deg, self.mask_deg, self.interval_s, self.almanac)
+
+    def noise_scale(self, elevation_rad: Floats) -> Floats:
+        """1 + (horizon_factor − 1)·exp(−θ/decay), over its value at 45°."""
+        excess = self.horizon_factor - 1
+        at_reference = 1 + excess * math.exp(-REFERENCE_DEG / self.decay_deg)
+        return (1 + excess * np.exp(-np.degrees(elevation_rad) / self.decay_deg)) / at_reference
+
+    @cached_property
+    def _scale(self) -> Floats:
+        return self.noise_scale(self.sky.elevation_rad)
+
+    def model_envelope(self, statistic: Statistic) -> Envelope:
+        """The statistic's sigma in steady state, from the noise's spectrum and with no simulation."""
+        omega = (np.arange(_FREQUENCIES) + 0.5) * np.pi / _FREQUENCIES
+        a = math.exp(-self.interval_s / self.multipath_tau_s)
+        multipath = self.multipath_m**2 * (1 - a * a) / (1 - 2 * a * np.cos(omega) + a * a)
+        spectrum = self.code_noise_m**2 + self.carrier_noise_m**2 + multipath
+        drift = self.drift_m_per_s * float(statistic.ramp_response(1e12, self.interval_s))
+        sigma = math.sqrt(np.mean(statistic.power_gain(omega, self.interval_s) * spectrum) + drift**2)
+        if not 0 < sigma < math.inf:
+            raise InputError(f"The noise gives a sigma of {sigma:g}, so there is no MDE. Check code_noise_m.")
+        return Envelope(np.zeros(len(GRID_RAD)), sigma * self.noise_scale(GRID_RAD), (0.0, sigma))
+
+    @staticmethod
+    def noise_for(epochs: int) -> int:
+        """How many normal values a window of this length takes."""
+        return _LEADING + 3 * epochs
+
+    def simulate(self, noise: Floats) -> Ranging:
+        """A window a row of noise, each at its own satellite and time of day."""
+        epochs = (noise.shape[1] - _LEADING) // 3
+        return self._receive(noise, self.sky.windows(noise[:, :2], epochs), epochs)
+
+    def day(self, rng: np.random.Generator) -> Iterator[Arc]:
+        """Every pass of the day, whole, at every receiver."""
+        for one in self.sky.passes:
+            noise = rng.standard_normal((self.receivers, self.noise_for(one.epochs)))
+            noise[:, 2] = noise[0, 2]  # one ionosphere for the site
+            yield Arc(one.satellite, one.first, self._receive(noise, np.full(len(noise), one.offset), one.epochs))
+
+    def _receive(self, noise: Floats, offsets: Integers, epochs: int) -> Ranging:
+        noise = np.ascontiguousarray(noise, dtype=float).view()
+        noise.flags.writeable = False  # as the engine's is, so that the kernel is compiled once
+        multipath = gauss_markov(noise[:, _LEADING + epochs : -epochs], self.multipath_tau_s / self.interval_s)
+        z, carrier_m, elevation_rad = _combine(
+            noise,
+            multipath,
+            self.multipath_m * self._strength(noise[:, 3]),
+            self.drift_m_per_s * self.interval_s * noise[:, 2],
+            self.code_noise_m,
+            self.carrier_noise_m,
+            offsets,
+            (self._scale, self.sky.range_m, self.sky.elevation_rad),
+        )
+        return Ranging(z, self.interval_s, carrier_m=carrier_m, elevation_rad=elevation_rad)
+
+    def _strength(self, normal: Floats) -> Floats:
+        """sqrt((ν − 2)/χ²): a factor for a whole window, since a reflector stays for minutes."""
+        if self.multipath_dof is None or math.isinf(self.multipath_dof):
+            return np.ones(len(normal))
+        chi_square = 2 * special.gammaincinv(self.multipath_dof / 2, special.ndtr(-normal))
+        return np.sqrt((self.multipath_dof - 2) / chi_square)
+
+
+@njit(cache=True, fastmath={"contract"})
+def _combine(
+    noise: Floats,
+    multipath: Floats,
+    multipath_m: Floats,
+    drift_m: Floats,
+    code_noise_m: float,
+    carrier_noise_m: float,
+    offsets: Integers,
+    sky: tuple[Floats, Floats, Floats],
+) -> tuple[Floats, Floats, Floats]:
+    """code = range + noise + multipath + I;  carrier = range + noise − I;  the divergence is 2·I."""
+    trials, epochs = multipath.shape
+    z, carrier, elevation = np.empty((trials, epochs)), np.empty((trials, epochs)), np.empty((trials, epochs))
+    for trial in range(trials):
+        white, phase, first = noise[trial, _LEADING:], noise[trial, _LEADING + 2 * epochs :], offsets[trial]
+        scale, range_m, elevation_rad = sky[0][first:], sky[1][first:], sky[2][first:]
+        delay, drift, strength = 0.0, 0.5 * drift_m[trial], multipath_m[trial]
+        for k in range(epochs):
+            delay += drift * scale[k]
+            code_error = scale[k] * (code_noise_m * white[k] + strength * multipath[trial, k]) + delay
+            carrier_error = scale[k] * carrier_noise_m * phase[k] - delay
+            z[trial, k] = code_error - carrier_error
+            carrier[trial, k] = range_m[k] + carrier_error
+            elevation[trial, k] = elevation_rad[k]
+    return z, carrier, elevation

@@ -1,0 +1,99 @@
+"""A day of satellite passes over one site, epoch by epoch."""
+
+import functools
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import earth
+from ..errors import InputError
+from ..gnss import nominal_gps, read_almanac
+from ..noise import uniform
+from ..signals import Flags, Floats, Integers
+
+DAY_S = 86400.0
+_NODE_S = 60.0
+
+
+class Pass(NamedTuple):
+    """`first` is its first epoch of the day, and `offset` the place of that epoch in the sky's arrays."""
+
+    satellite: str
+    first: int
+    offset: int
+    epochs: int
+
+
+@dataclass(frozen=True, eq=False)
+class Sky:
+    """All passes above the mask, end to end."""
+
+    passes: tuple[Pass, ...]
+    elevation_rad: Floats
+    range_m: Floats
+
+    @functools.cached_property
+    def _places(self) -> Integers:
+        return np.array([(one.offset, one.epochs) for one in self.passes], dtype=np.int64).reshape(-1, 2).T
+
+    def windows(self, normal: Floats, epochs: int) -> Integers:
+        """Offsets of windows, each in the day equally likely, from (trials, 2) normal values.
+
+        One value picks the pass and the other the time in it, so that a small change of noise moves a window a little.
+        """
+        offsets, lengths = self._places
+        room = np.maximum(lengths - epochs + 1, 0)
+        if not room.any():
+            raise InputError(
+                f"No satellite stays above the mask for the {epochs:,} epochs of a trial. Lower mask_deg, lead_s or "
+                "duration_s."
+            )
+        which, when = uniform(normal).T
+        chosen = np.searchsorted(np.cumsum(room), which * room.sum(), side="right")
+        return offsets[chosen] + (when * room[chosen]).astype(np.int64)
+
+
+def runs(flags: Flags) -> list[list[int]]:
+    """[start, stop] of each unbroken run of True."""
+    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2).tolist()
+
+
+def file_stamp(path: Path | None) -> tuple[int, int] | None:
+    """Part of a cache key, so that an edited file is read again. The reader reports one that cannot be opened."""
+    try:
+        return None if path is None else (path.stat().st_mtime_ns, path.stat().st_size)
+    except OSError:
+        return None
+
+
+def sky_over(
+    latitude_deg: float, longitude_deg: float, mask_deg: float, interval_s: float, almanac: Path | None
+) -> Sky:
+    """The sky of an almanac's healthy satellites, or of the baseline GPS constellation."""
+    return _sky(latitude_deg, longitude_deg, mask_deg, interval_s, almanac, file_stamp(almanac))
+
+
+@functools.lru_cache(maxsize=4)
+def _sky(
+    latitude_deg: float, longitude_deg: float, mask_deg: float, interval_s: float, almanac: Path | None, _: object
+) -> Sky:
+    from scipy.interpolate import CubicSpline
+
+    constellation = nominal_gps() if almanac is None else read_almanac(almanac)
+    site_m = earth.ecef_from_geodetic(np.radians(latitude_deg), np.radians(longitude_deg), 0.0)
+    node_s, time_s = np.arange(0.0, DAY_S + _NODE_S, _NODE_S), np.arange(0.0, DAY_S, interval_s)
+    position_m = constellation.positions_m(node_s)
+    node_elevation_rad = earth.azimuth_elevation_rad(site_m, position_m)[1]
+    passes, elevations, ranges, offset = [], [np.empty(0)], [np.empty(0)], 0
+    for column in np.flatnonzero(constellation.healthy):
+        elevation_rad = np.interp(time_s, node_s, node_elevation_rad[:, column])
+        # Straight lines would put kinks of metres into the carrier.
+        range_m = CubicSpline(node_s, np.linalg.norm(position_m[:, column] - site_m, axis=1))
+        for start, stop in runs(elevation_rad >= np.radians(mask_deg)):
+            passes.append(Pass(constellation.satellites[column], start, offset, stop - start))
+            elevations.append(elevation_rad[start:stop].copy())
+            ranges.append(range_m(time_s[start:stop]))
+            offset += stop - start
+    return Sky(tuple(passes), np.concatenate(elevations), np.concatenate(ranges))

@@ -1,0 +1,1 @@
+"""GBAS monitors: the campaign, its exhibits, and the front ends for GNSS files."""
