@@ -1,0 +1,95 @@
+"""GPS/INS as estimators: loosely and tightly coupled, filtered or smoothed."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Annotated, Any, ClassVar
+
+import numpy as np
+from annotated_types import Ge, Le
+
+from ...sim.inertial.signals import InertialSignals
+from ...sim.parameters import Positive
+from ...sim.signals import Floats, Signals
+from ..outputs import Estimate
+from .mechanisation import ACCEL_BIAS, CLOCK, GYRO_BIAS, ROW, inertial, states_from_rows
+from .passes import forward_passes, smooth_back
+
+
+@dataclass(frozen=True)
+class _Coupled:
+    """The noise comes from the signals' data sheet. `Estimate.extras` has, for each trial and epoch: `covariance`
+    (9, 9) of the navigation state, `gyro_bias_rad_per_s`, `accel_bias_m_per_s2`, and the normalised
+    `innovation_square` with its `innovation_freedom`.
+    """
+
+    smooth: Annotated[bool, "run the Rauch-Tung-Striebel smoother back over the result"] = False
+    noise_factor: Annotated[Positive, "multiplies the standard deviations of the IMU's process noise"] = 1.0
+    reject_sigmas: Annotated[Positive | None, "skip epochs whose RMS innovation is past this, for up to 5 s"] = None
+    imu_shift_s: Annotated[float, Ge(-1), Le(1), "added to the IMU's stamps, to undo a known time offset"] = 0.0
+
+    _tight: ClassVar[bool]
+
+    @property
+    def causal(self) -> bool:
+        return not self.smooth
+
+    def estimate(self, signals: Signals) -> Estimate:
+        signals = inertial(signals)
+        signals = replace(signals, imu_times_s=signals.imu_times_s + self.imu_shift_s)
+        if not signals.repeats_one_trial:
+            return self._estimate(signals)
+        one = self._estimate(signals.first_trial())
+
+        def repeated(array: Any) -> Floats:
+            return np.broadcast_to(array, (len(signals.values), *array.shape[1:]))
+
+        extras = {name: repeated(array) for name, array in one.extras.items()}
+        return Estimate(repeated(one.values), sigma=repeated(one.sigma), extras=extras)
+
+    def _estimate(self, signals: InertialSignals) -> Estimate:
+        shape, gate = signals.values.shape[:2], (self.reject_sigmas or math.inf) ** 2
+        rows, covariance, tests = np.empty((*shape, ROW)), np.empty((*shape, 9, 9)), np.empty((*shape, 3))
+        for trial, record in enumerate(forward_passes(signals, self._tight, self.noise_factor, gate, keep=self.smooth)):
+            if self.smooth:
+                smooth_back(record)
+            rows[trial], covariance[trial], tests[trial] = record.rows, record.covariance[:, :9, :9], record.tests
+        states = states_from_rows(rows, signals.origin)
+        to_euler = _euler_per_rotation(states[..., 7], states[..., 8])
+        covariance[..., 6:, :] = to_euler @ covariance[..., 6:, :]
+        covariance[..., 6:] = covariance[..., 6:] @ to_euler.swapaxes(-1, -2)
+        extras = {
+            "covariance": covariance,
+            "gyro_bias_rad_per_s": rows[..., GYRO_BIAS:ACCEL_BIAS],
+            "accel_bias_m_per_s2": rows[..., ACCEL_BIAS:CLOCK],
+            "innovation_square": tests[..., 0],
+            "innovation_freedom": tests[..., 1],
+        }
+        return Estimate(states, sigma=np.sqrt(np.maximum(np.einsum("...ii->...i", covariance), 0)), extras=extras)
+
+
+@dataclass(frozen=True)
+class Loose(_Coupled):
+    """The 15-state filter on GPS fixes: position, velocity, attitude, gyro bias and accelerometer bias."""
+
+    use_velocity: Annotated[bool, "take in the fixes' velocities as well as their positions"] = True
+
+    _tight: ClassVar[bool] = False
+
+    def estimate(self, signals: Signals) -> Estimate:
+        if not self.use_velocity:
+            signals = replace(signals, values=inertial(signals).values * np.repeat([1.0, np.nan], 3))
+        return super().estimate(signals)
+
+
+@dataclass(frozen=True)
+class Tight(_Coupled):
+    """The 17-state filter on pseudoranges and their rates. It needs no fix, so fewer than four satellites still help."""
+
+    _tight: ClassVar[bool] = True
+
+
+def _euler_per_rotation(pitch: Floats, yaw: Floats) -> Floats:
+    """From a small rotation about north, east and down to the change in roll, pitch and yaw, (..., 3, 3)."""
+    sin, cos, tan, secant, zero = np.sin(yaw), np.cos(yaw), np.tan(pitch), 1 / np.cos(pitch), np.zeros(yaw.shape)
+    elements = [cos * secant, sin * secant, zero, -sin, cos, zero, cos * tan, sin * tan, zero + 1]
+    return np.stack(elements, axis=-1).reshape(*yaw.shape, 3, 3)

@@ -1,0 +1,33 @@
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+import numpy as np
+from scipy import special
+
+from ...sim.parameters import Count, Probability
+from ...sim.signals import Signals
+from ..outputs import Detection
+from .mechanisation import inertial
+from .passes import forward_passes
+
+
+@dataclass(frozen=True)
+class InnovationTest:
+    """Alarms when GPS disagrees with what the INS predicts: Σ yᵀ·S⁻¹·y over a window, against its chi-square limit.
+
+    The filter takes in every measurement, so it follows a fault that grows slowly enough.
+    """
+
+    coupling: Annotated[Literal["loose", "tight"], "test fixes, or pseudoranges and their rates"] = "loose"
+    false_alarm_per_epoch: Annotated[Probability, "sets the limit"] = 1e-6
+    window_epochs: Annotated[Count, "innovations in the sum"] = 1
+
+    def score(self, signals: Signals) -> Detection:
+        passes = forward_passes(inertial(signals), self.coupling == "tight")
+        tests = np.stack([record.tests[:, :2].copy() for record in passes])
+        judged = tests[..., 1] > 0
+        sums = np.cumsum(tests, axis=1)
+        sums[:, self.window_epochs :] = sums[:, self.window_epochs :] - sums[:, : -self.window_epochs]
+        square, freedom = np.maximum(sums[..., 0], 0), np.maximum(np.rint(sums[..., 1]).astype(int), 1)
+        limits = special.chdtri(np.arange(1, freedom.max() + 1), self.false_alarm_per_epoch)
+        return Detection(np.sqrt(square / limits[freedom - 1]), judged, statistic=square)

@@ -1,0 +1,197 @@
+"""The closed-loop error-state filter, loose or tight, and the Rauch-Tung-Striebel pass back over it."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from ...sim.errors import InputError
+from ...sim.inertial.signals import InertialSignals
+from ...sim.signals import Floats
+from .. import kalman
+from .error_dynamics import (
+    LOOSE_STATES,
+    TIGHT_STATES,
+    correct,
+    discretise,
+    dynamics,
+    initial_variances,
+    noise_densities,
+)
+from .measurements import from_fix, from_ranges
+from .mechanisation import CLOCK, ROW, advance, plain, rows_from_states
+from .rotations import Vector, plus, product, rotate, triple
+
+# The antenna's swing and the acceleration are averaged over at least this long, against vibration.
+_RECENT_S = 0.1
+_MOST_REJECTED_S = 5.0
+
+
+class DivergedError(InputError):
+    """The filter's state or covariance is no longer a number."""
+
+
+class Pass(NamedTuple):
+    """One trial's record. Each array starts with the axis (epochs,).
+
+    rows, covariance: after each epoch's update.
+    corrections: what that update added, as error states.
+    transition, prior: Φ from the epoch before, and the covariance that it predicted.
+    tests: the innovation's normalised square, its degrees of freedom, and ln det S. All are 0 with no measurement.
+    """
+
+    rows: Floats
+    covariance: Floats
+    corrections: Floats
+    transition: Floats
+    prior: Floats
+    tests: Floats
+
+
+def forward_passes(
+    signals: InertialSignals, tight: bool, noise_factor: float = 1.0, gate: float = math.inf, *, keep: bool = False
+) -> Iterator[Pass]:
+    """Filter one trial after the other. They share one record, so take from each what is needed before the next.
+
+    `keep` records the transitions and priors, which smoothing needs and which take most of the memory.
+    """
+    (trials, epochs), n = signals.values.shape[:2], TIGHT_STATES if tight else LOOSE_STATES
+    if not tight:
+        observed = np.concatenate([signals.origin.geodetic(signals.values[..., :3]), signals.values[..., 3:]], axis=-1)
+        observed, satellites, noise = observed[:, :, None], np.empty((epochs, 0, 6)), signals.fix_covariance
+    elif signals.ranges is None or signals.satellites is None:
+        raise InputError("Tight coupling needs pseudoranges, and these signals hold only fixes. Use inertial.loose.")
+    else:
+        observed, satellites = signals.ranges, signals.satellites
+        noise = np.tile(np.diag(signals.receiver.sigmas**2), (epochs, 1, 1))
+    steady, manoeuvre = noise_densities(signals.errors, signals.receiver)
+    steady[:LOOSE_STATES] *= noise_factor**2
+    shared = (
+        *map(plain, (signals.imu_times_s, signals.times_s, satellites, noise)),
+        np.diag(initial_variances(signals.errors, signals.receiver)[:n]),
+        steady,
+        manoeuvre * noise_factor**2,
+        tuple(map(float, signals.lever_arm_m)),
+        0.0 if tight else float(signals.velocity_lag_s),
+        float(gate),
+    )
+    kept = (epochs if keep else 1, n, n)
+    record = Pass(*map(np.zeros, ((epochs, ROW), (epochs, n, n), (epochs, n), kept, kept, (epochs, 3))))
+    starts = rows_from_states(signals.initial, signals.origin)
+    for trial in range(trials):
+        record.rows[:] = np.nan
+        try:
+            _filter(record, starts[trial], plain(signals.increments[trial]), plain(observed[trial]), *shared)
+        except np.linalg.LinAlgError:
+            record.rows[-1] = np.nan
+        sound = (np.abs(record.rows[:, 0]) < np.pi / 2) & np.isfinite(record.rows).all(axis=1)
+        if not sound.all():
+            raise DivergedError(
+                f"The filter diverged {signals.times_s[sound.argmin()] - signals.times_s[0]:g} s after its start: its "
+                "state or covariance lost all meaning. Check the IMU's units and axes, and the sigmas of the fixes."
+            )
+        yield record
+
+
+@njit(cache=True, error_model="numpy")
+def _filter(
+    out: Pass,
+    row: Floats,
+    increments: Floats,
+    observed: Floats,
+    imu_times_s: Floats,
+    times_s: Floats,
+    satellites: Floats,
+    noise: Floats,
+    initial: Floats,
+    steady: Floats,
+    manoeuvre: Floats,
+    lever_arm: Vector,
+    lag_s: float,
+    gate: float,
+) -> None:
+    n, most = len(initial), max(6, 2 * satellites.shape[1])
+    P, F, Q, scratch = np.zeros((n, n)), np.zeros((n, n)), np.zeros((n, n)), np.zeros((n, n))
+    H, R, work = np.zeros((most, n)), np.zeros((most, most)), kalman.workspace(n, most)
+    x, z, y, density, activity = np.zeros(n), np.zeros(most), np.zeros(most), np.zeros(n), np.zeros(6)
+    swings, recent_s = np.zeros((len(times_s), 4)), max(lag_s, _RECENT_S)
+    _copy(initial, P)
+    k, zero, trusted_s = np.intp(0), (0.0, 0.0, 0.0), math.inf
+    for epoch in range(len(times_s)):
+        before, t = out.rows[max(epoch - 1, 0)], times_s[epoch]
+        dt, slot = t - times_s[max(epoch - 1, 0)], min(epoch, len(out.prior) - 1)
+        late_s = min(recent_s, dt)
+        k, early = advance(row, increments, imu_times_s, k, t - dt, t - late_s)
+        old_arm, old_v = rotate((row[6], row[7], row[8], row[9]), lever_arm), (row[3], row[4], row[5])
+        k, late = advance(row, increments, imu_times_s, k, t - late_s, t)
+        arm, extra = rotate((row[6], row[7], row[8], row[9]), lever_arm), zero
+        if epoch:
+            change = plus((row[3], row[4], row[5]), -1.0, old_v)
+            swings[epoch, 0], swings[epoch, 1], swings[epoch, 2] = plus(plus(arm, -1.0, old_arm), -lag_s, change)
+            swings[epoch, 3] = late_s
+            extra = _recent_rate(swings, epoch, recent_s)
+            row[CLOCK] += row[CLOCK + 1] * dt
+            turn = product((row[6], row[7], row[8], row[9]), (before[6], -before[7], -before[8], -before[9]))
+            for i in range(3):
+                activity[i], activity[3 + i] = (2 * turn[1 + i] / dt) ** 2, ((row[3 + i] - before[3 + i]) / dt) ** 2
+            for i in range(n):
+                density[i] = steady[i]
+                for j in range(6):
+                    density[i] += manoeuvre[i, j] * activity[j]
+            dynamics(F, before, row, plus(zero, 1 / dt, plus(early, 1.0, late)))
+            discretise(F, density, dt, out.transition[slot], Q, scratch)
+            kalman.predict(x, P, out.transition[slot], Q, work)
+        _copy(P, out.prior[slot])
+
+        if n == TIGHT_STATES:
+            m = from_ranges(row, arm, extra, observed[epoch], satellites[epoch], noise[epoch], z, H, R)
+        else:
+            m = from_fix(row, arm, extra, observed[epoch, 0], noise[epoch], z, H, R)
+        square = spread = 0.0
+        if m:
+            # After seconds without a measurement that fits, it is the filter that is wrong.
+            limit = gate * m if t - trusted_s <= _MOST_REJECTED_S else math.inf
+            square = kalman.update(x, P, z[:m], H, R, y, work, limit)
+            spread = kalman.log_determinant(work, m)
+            trusted_s = t if square <= gate * m else min(trusted_s, t)
+            correct(row, x)
+        out.tests[epoch, 0], out.tests[epoch, 1], out.tests[epoch, 2] = square, m, spread
+        _copy(P, out.covariance[epoch])
+        for i in range(n):
+            out.corrections[epoch, i], x[i] = x[i], 0.0
+        for i in range(ROW):
+            out.rows[epoch, i] = row[i]
+
+
+@njit(cache=True, error_model="numpy")
+def _recent_rate(swings: Floats, epoch: int, recent_s: float) -> Vector:
+    """The mean rate over the last `recent_s`, from rows of a change (3) and the time that it took."""
+    total, covered_s = (0.0, 0.0, 0.0), 0.0
+    while epoch > 0 and covered_s < 0.999 * recent_s:
+        share = min((recent_s - covered_s) / swings[epoch, 3], 1.0)
+        total, covered_s = plus(total, share, triple(swings, epoch, 0)), covered_s + share * swings[epoch, 3]
+        epoch -= 1
+    return plus((0.0, 0.0, 0.0), 1 / covered_s, total)
+
+
+@njit(cache=True, error_model="numpy")
+def smooth_back(record: Pass) -> None:
+    """Turn a kept record's rows and covariance into smoothed ones."""
+    rows, P, n = record.rows, record.covariance, record.corrections.shape[1]
+    x, ahead, predicted, work = np.zeros(n), np.zeros(n), np.zeros(n), kalman.workspace(n, n)
+    for k in range(len(rows) - 1, 0, -1):
+        # The loop is closed, so the prediction was zero and errors count from the row before its correction.
+        for i in range(n):
+            ahead[i], x[i] = x[i] + record.corrections[k, i], 0.0
+        kalman.smooth(x, P[k - 1], record.transition[k], predicted, record.prior[k], ahead, P[k], work)
+        correct(rows[k - 1], x)
+
+
+@njit(cache=True)
+def _copy(source: Floats, target: Floats) -> None:
+    """As target[:] = source, which takes numba seconds to compile."""
+    for i in range(len(source)):
+        for j in range(len(source)):
+            target[i, j] = source[i, j]

@@ -1,0 +1,55 @@
+import math
+from dataclasses import dataclass
+from typing import Annotated
+
+import numpy as np
+from numba import njit
+
+from ...sim.earth import SEMI_MAJOR_AXIS_M
+from ...sim.parameters import Positive
+from ...sim.signals import Floats, Signals
+from ..outputs import Estimate
+from .mechanisation import GYRO_BIAS, advance, inertial, plain, rows_from_states, states_from_rows
+
+
+@dataclass(frozen=True)
+class Strapdown:
+    """Free-inertial navigation from the initial state, with no GPS.
+
+    Left alone, a height error grows e-fold in 570 s. Altitude aiding holds it with a critically damped loop.
+    Once the solution has run over a pole or out of range, it stands still and is marked as not valid.
+    """
+
+    altitude_aiding: Annotated[bool, "follow the altimeter"] = True
+    altitude_tau_s: Annotated[Positive, "the time constant of that loop"] = 30.0
+
+    def estimate(self, signals: Signals) -> Estimate:
+        signals = inertial(signals)
+        heights_m = signals.height_m if self.altitude_aiding else np.full(signals.height_m.shape, np.nan)
+        arrays = map(plain, (signals.increments, signals.imu_times_s, signals.times_s, heights_m))
+        rows = _navigate(rows_from_states(signals.initial, signals.origin), *arrays, float(self.altitude_tau_s))
+        sound = (np.abs(rows[..., 0]) < np.pi / 2) & (np.abs(rows[..., 2]) < SEMI_MAJOR_AXIS_M / 2)
+        if sound.all():
+            return Estimate(states_from_rows(rows, signals.origin))
+        valid = np.logical_and.accumulate(sound, axis=1)
+        held = np.take_along_axis(rows, np.maximum(valid.cumsum(axis=1) - 1, 0)[..., None], axis=1)
+        return Estimate(states_from_rows(held, signals.origin), valid)
+
+
+@njit(cache=True, error_model="numpy")
+def _navigate(
+    starts: Floats, increments: Floats, imu_times_s: Floats, times_s: Floats, heights_m: Floats, tau_s: float
+) -> Floats:
+    rows = np.empty((len(starts), len(times_s), GYRO_BIAS))
+    for trial in range(len(starts)):
+        row, samples, k, aided_s = starts[trial], increments[trial], np.intp(0), times_s[0]
+        for epoch in range(len(times_s)):
+            k, _ = advance(row, samples, imu_times_s, k, times_s[max(epoch - 1, 0)], times_s[epoch])
+            miss, dt = heights_m[trial, epoch] - row[2], times_s[epoch] - aided_s
+            if dt > 0 and not math.isnan(miss):
+                pole, aided_s = math.exp(-dt / tau_s), times_s[epoch]
+                row[2] += (1 - pole * pole) * miss
+                row[5] -= (1 - pole) ** 2 / dt * miss
+            for i in range(GYRO_BIAS):
+                rows[trial, epoch, i] = row[i]
+    return rows

@@ -1,0 +1,85 @@
+"""Frames. Navigation axes (n) are north, east, down; body axes (b) are forward, right, down.
+
+A navigation state is nine numbers: north, east, down in metres on an `Origin`'s grid; velocity north, east, down in
+m/s; roll, pitch, yaw in radians, with C_nb = Rz(yaw)·Ry(pitch)·Rx(roll).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..earth import ecef_from_geodetic, radii_of_curvature_m
+from ..signals import Floats
+
+ARCSEC = np.pi / 648_000
+STANDARD_GRAVITY_M_PER_S2 = 9.80665
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The zero of a grid that is linear in latitude, longitude and height, and true to scale at this point."""
+
+    latitude_rad: float
+    longitude_rad: float
+    height_m: float
+
+    @property
+    def metres_per_unit(self) -> Floats:
+        north, east = radii_of_curvature_m(self.latitude_rad)
+        return np.array([north + self.height_m, (east + self.height_m) * np.cos(self.latitude_rad), -1.0])
+
+    def geodetic(self, grid_m: Floats) -> Floats:
+        """Latitude, longitude and height, (..., 3)."""
+        return grid_m / self.metres_per_unit + (self.latitude_rad, self.longitude_rad, self.height_m)
+
+    def grid_m(self, geodetic: Floats) -> Floats:
+        """North, east and down, (..., 3)."""
+        offset = geodetic - (self.latitude_rad, self.longitude_rad, self.height_m)
+        offset[..., 1] = wrapped(offset[..., 1])
+        return offset * self.metres_per_unit
+
+    def ecef_m(self, grid_m: Floats) -> Floats:
+        return ecef_from_geodetic(*np.moveaxis(self.geodetic(grid_m), -1, 0))
+
+
+def wrapped(angle_rad: Floats) -> Floats:
+    """The same angle within ±π."""
+    return angle_rad - 2 * np.pi * np.rint(angle_rad / (2 * np.pi))
+
+
+def matrix_from_euler(angles_rad: ArrayLike) -> Floats:
+    """C_nb (..., 3, 3) from roll, pitch and yaw (..., 3)."""
+    angles = np.moveaxis(np.asarray(angles_rad, dtype=float), -1, 0)
+    (sr, sp, sy), (cr, cp, cy) = np.sin(angles), np.cos(angles)
+    elements = [
+        *(cp * cy, sr * sp * cy - cr * sy, cr * sp * cy + sr * sy),
+        *(cp * sy, sr * sp * sy + cr * cy, cr * sp * sy - sr * cy),
+        *(-sp, sr * cp, cr * cp),
+    ]
+    return np.stack(elements, axis=-1).reshape(*angles.shape[1:], 3, 3)
+
+
+def euler_from_matrix(mat_nb: Floats) -> Floats:
+    """Roll, pitch and yaw (..., 3)."""
+    roll, yaw = np.arctan2(mat_nb[..., 2, 1], mat_nb[..., 2, 2]), np.arctan2(mat_nb[..., 1, 0], mat_nb[..., 0, 0])
+    return np.stack([roll, -np.arcsin(np.clip(mat_nb[..., 2, 0], -1, 1)), yaw], axis=-1)
+
+
+def matrix_from_vector(rotation_rad: Floats) -> Floats:
+    """The rotation (..., 3, 3) about a vector by its length, by Rodrigues' formula."""
+    skew = np.cross(np.eye(3), rotation_rad[..., None, :])
+    turns = np.linalg.norm(rotation_rad, axis=-1)[..., None, None] / (2 * np.pi)
+    return np.eye(3) + np.sinc(2 * turns) * skew + np.sinc(turns) ** 2 / 2 * skew @ skew
+
+
+def rotated(matrix: Floats, vector: ArrayLike) -> Floats:
+    """matrix·vector over any leading axes."""
+    return np.einsum("...ij,...j->...i", matrix, vector)
+
+
+def state_error(estimate: Floats, truth: Floats) -> Floats:
+    """Estimate minus truth for navigation states (..., 9), with the angles wrapped."""
+    error = estimate - truth
+    error[..., 6:] = wrapped(error[..., 6:])
+    return error

@@ -1,0 +1,83 @@
+"""A differential GPS receiver: ranges with white noise and a wandering clock, and the fixes solved from them."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..earth import SPEED_OF_LIGHT_M_PER_S, ned_from_ecef
+from ..gnss.constellation import nominal_gps
+from ..noise import random_walk
+from ..signals import Flags, Floats
+from .frames import Origin, rotated
+
+L1_WAVELENGTH_M = SPEED_OF_LIGHT_M_PER_S / 1575.42e6
+_MASK_RAD = math.radians(10)
+_WORST_DILUTION = 50.0
+
+
+@dataclass(frozen=True)
+class Receiver:
+    """Standard deviations. The clock, in metres, is a compensated crystal: its bias and its drift both walk."""
+
+    range_m: float = 1.0
+    rate_m_per_s: float = 0.03
+    carrier_m: float = 0.003
+    clock_m: float = 1000.0
+    drift_m_per_s: float = 10.0
+    clock_walk_m_per_sqrt_s: float = 0.1
+    drift_walk_m_per_s_per_sqrt_s: float = 0.2
+
+    @property
+    def sigmas(self) -> Floats:
+        return np.array([self.range_m, self.rate_m_per_s, self.carrier_m])
+
+    def clock(self, normal: Floats) -> Floats:
+        """The clock's share in range, rate and carrier, (trials, epochs, 3), from (trials, 2, epochs) a second apart."""
+        kicks = self.drift_walk_m_per_s_per_sqrt_s * normal[:, 1]
+        # The drift's walk within a second moves the bias by half of its step, and by a part independent of that.
+        steps = math.sqrt(self.clock_walk_m_per_sqrt_s**2 + self.drift_walk_m_per_s_per_sqrt_s**2 / 12) * normal[:, 0]
+        kicks[:, 0], steps[:, 0] = self.drift_m_per_s * normal[:, 1, 0], self.clock_m * normal[:, 0, 0]
+        drift = random_walk(kicks)
+        steps[:, 1:] += (drift[:, 1:] + drift[:, :-1]) / 2
+        bias = random_walk(steps)
+        return np.stack([bias, drift, bias], axis=-1)
+
+
+class Sky(NamedTuple):
+    """The satellites that are ever in view of a path. Each array starts with the axis (epochs,).
+
+    satellites: (satellites, 6), ECEF position and velocity.
+    sight: (satellites, 3), unit vectors to them, north-east-down.
+    ranges: (satellites, 3), the true range, rate and range again; NaN out of view.
+    solution: (3, satellites), from range errors to the position error of a least-squares fix.
+    solvable: whether there is a fix.
+    """
+
+    satellites: Floats
+    sight: Floats
+    ranges: Floats
+    solution: Floats
+    solvable: Flags
+
+
+def sky(origin: Origin, antenna: Floats, times_s: Floats, most: np.ndarray) -> Sky:
+    """The view from an antenna's states (epochs, 6), which at each epoch tracks the `most` highest satellites."""
+    position, velocity = nominal_gps().motion(times_s)
+    mat_ne = ned_from_ecef(*origin.geodetic(antenna[:, :3]).T[:2])[:, None]
+    offset = rotated(mat_ne, position - origin.ecef_m(antenna[:, None, :3]))
+    distance = np.linalg.norm(offset, axis=-1)
+    sight = offset / distance[..., None]
+    rate = np.sum(sight * (rotated(mat_ne, velocity) - antenna[:, None, 3:]), axis=-1)
+    seen = (-sight[..., 2] > math.sin(_MASK_RAD)) & (sight[..., 2].argsort().argsort() < most[:, None])
+    ever = seen.any(axis=0)
+
+    design = (np.concatenate([-sight, np.ones((*seen.shape, 1))], axis=-1) * seen[..., None])[:, ever]
+    normal = design.swapaxes(1, 2) @ design
+    solvable = np.linalg.eigvalsh(normal)[:, 0] > _WORST_DILUTION**-2
+    normal[~solvable] = np.eye(4)
+    solution = (np.linalg.inv(normal) @ design.swapaxes(1, 2))[:, :3]
+    ranges = np.where(seen[..., None], np.stack([distance, rate, distance], axis=-1), np.nan)
+    satellites = np.ascontiguousarray(np.concatenate([position, velocity], axis=-1)[:, ever])
+    return Sky(satellites, sight[:, ever], ranges[:, ever], solution, solvable)

@@ -1,0 +1,221 @@
+"""Errors of navigation states, of their claimed sigmas, and of the points that they put on the ground."""
+
+import math
+from dataclasses import dataclass
+from typing import Annotated, ClassVar, Literal, NamedTuple, TypeAlias
+
+import numpy as np
+from annotated_types import Ge, Le
+
+from ....algorithms.inertial.georeferencing import Orientation, exterior_orientation, ground_error_m
+from ....algorithms.inertial.mechanisation import inertial
+from ....campaigns.batch import Batch
+from ....campaigns.outcomes import Outcomes
+from ....sim.errors import InputError, PluginError
+from ....sim.inertial.frames import ARCSEC, state_error
+from ....sim.parameters import Positive
+from ....sim.signals import Flags, Floats
+
+QuantityName: TypeAlias = Literal["horizontal", "vertical", "velocity", "tilt", "azimuth"]
+Triple: TypeAlias = tuple[float, float, float]
+
+
+class Quantity(NamedTuple):
+    columns: slice
+    unit: str
+    si_per_unit: float = 1.0
+
+    def squares(self, error: Floats) -> Floats:
+        return np.square(error[..., self.columns] / self.si_per_unit).sum(axis=-1)
+
+
+QUANTITIES: dict[QuantityName, Quantity] = {
+    "horizontal": Quantity(slice(0, 2), "m"),
+    "vertical": Quantity(slice(2, 3), "m"),
+    "velocity": Quantity(slice(3, 5), "m/s"),
+    "tilt": Quantity(slice(6, 8), "arcsec", ARCSEC),
+    "azimuth": Quantity(slice(8, 9), "arcsec", ARCSEC),
+}
+
+
+def estimated_states(batch: Batch) -> Floats:
+    """The algorithm's navigation states (trials, epochs, 9), NaN where it gives none."""
+    expected, estimate = (*inertial(batch.signals).values.shape[:2], 9), batch.estimate
+    if estimate.values.shape != expected:
+        raise PluginError(
+            f"Plug-in {batch.subject.name} returned an estimate of shape {estimate.values.shape}; expected {expected}: "
+            "position, velocity, roll, pitch and yaw at every epoch."
+        )
+    return estimate.values if estimate.valid is None else np.where(estimate.valid[..., None], estimate.values, np.nan)
+
+
+def true_states(batch: Batch, columns: slice = slice(None)) -> Floats:
+    truth = batch.truth.values
+    if truth is None or np.isnan(truth[..., columns][batch.watched()]).any():
+        raise InputError(
+            "The scenario does not know the truth of this quantity; a recording knows only positions. Judge the "
+            '"horizontal" or "vertical" error, or use a simulated scenario.'
+        )
+    return truth
+
+
+def state_errors(batch: Batch, columns: slice = slice(None)) -> Floats:
+    """Estimate less truth, (trials, epochs, 9). The truth of `columns` must be known in the watched window."""
+    return state_error(estimated_states(batch), true_states(batch, columns))
+
+
+def _mean_over(values: Floats, wanted: Flags, unit: str | None = None) -> Outcomes:
+    """Skipping hard epochs earns nothing: a trial with a NaN among the wanted ones is censored."""
+    missing = wanted & np.isnan(values)
+    total = np.where(wanted & ~missing, values, 0.0).sum(axis=1)
+    return Outcomes(total / wanted.sum(axis=1), censored=missing.any(axis=1), unit=unit)
+
+
+@dataclass(frozen=True)
+class NavigationError:
+    """The error of position, velocity or attitude in the watched window, as a root mean square over the trials."""
+
+    quantity: Annotated[QuantityName, "velocity is horizontal; tilt is roll and pitch together"] = "horizontal"
+    over: Annotated[Literal["window", "worst", "last"], "each trial's RMS, its largest error, or its last"] = "window"
+
+    kind: ClassVar[str] = "rms"
+
+    def measure(self, batch: Batch) -> Outcomes:
+        quantity, wanted = QUANTITIES[self.quantity], batch.watched()
+        squares = quantity.squares(state_errors(batch, quantity.columns))
+        if self.over == "last":
+            wanted = wanted & (wanted[:, ::-1].cumsum(axis=1)[:, ::-1] == 1)
+        mean = _mean_over(squares, wanted, quantity.unit)
+        if self.over != "worst":
+            return mean
+        worst = np.where(wanted & ~np.isnan(squares), squares, 0.0).max(axis=1)
+        return Outcomes(worst, censored=mean.censored, unit=quantity.unit)
+
+
+def error_squares(batch: Batch, columns: slice = slice(None)) -> Floats | None:
+    """eᵀ·P⁻¹·e a state, (trials, epochs). With only `sigma`, P is diagonal; with neither, there is no answer."""
+    error, estimate = state_errors(batch, columns)[..., columns], batch.estimate
+    if (covariance := estimate.extras.get("covariance")) is not None:
+        covariance = covariance[..., columns, columns]
+    elif estimate.sigma is not None:
+        covariance = np.square(estimate.sigma)[..., columns, None] * np.eye(error.shape[-1])
+    else:
+        return None
+    # An error claimed to be zero comes out huge, and not as a singular matrix.
+    sigma = np.maximum(np.sqrt(np.abs(np.einsum("...ii->...i", covariance))), 1e-12)
+    correlation = covariance / sigma[..., None] / sigma[..., None, :] + 1e-9 * np.eye(error.shape[-1])
+    scaled = error / sigma
+    return np.abs(np.mean(scaled * np.linalg.solve(correlation, scaled[..., None])[..., 0], axis=-1))
+
+
+def _unanswered(batch: Batch, note: str) -> Outcomes:
+    return Outcomes(np.zeros(len(batch)), counted=np.zeros(len(batch), dtype=bool), note=note)
+
+
+@dataclass(frozen=True)
+class ErrorConsistency:
+    """The normalised estimation error squared, a state: 1 if the claimed covariance is right, more if too small."""
+
+    quantity: Annotated[QuantityName | None, "by default all nine states"] = None
+
+    kind: ClassVar[str] = "mean"
+
+    def measure(self, batch: Batch) -> Outcomes:
+        squares = error_squares(batch, slice(None) if self.quantity is None else QUANTITIES[self.quantity].columns)
+        if squares is None:
+            return _unanswered(batch, "The estimator claims no sigma. Return Estimate(values, sigma=...).")
+        return _mean_over(squares, batch.watched())
+
+
+def innovations(batch: Batch) -> tuple[Floats, Floats] | None:
+    """yᵀ·S⁻¹·y and its degrees of freedom, each (trials, epochs), if the estimator reports them."""
+    extras = batch.estimate.extras
+    if {"innovation_square", "innovation_freedom"} <= extras.keys():
+        return extras["innovation_square"], extras["innovation_freedom"]
+    return None
+
+
+class InnovationConsistency:
+    """The normalised innovation squared, a measurement: 1 if the filter predicts GPS as well as it claims to."""
+
+    kind = "mean"
+
+    def measure(self, batch: Batch) -> Outcomes:
+        if (found := innovations(batch)) is None:
+            return _unanswered(batch, "The estimator has no extras `innovation_square` and `innovation_freedom`.")
+        square, freedom = (np.where(batch.watched(), part, 0.0).sum(axis=1) for part in found)
+        return Outcomes(square / np.maximum(freedom, 1), counted=freedom > 0)
+
+
+class OscillationPeriod:
+    """The period at which the horizontal velocity error swings: 84.4 min for a free INS. Watch 90 minutes or more.
+
+    Its square y swings twice as fast and does not turn with the Earth, so y(t + L) + y(t − L) = 2·cos(2ωL)·y(t) + c.
+    """
+
+    kind = "mean"
+    unit = "min"
+    _LAG_S = 600
+
+    def measure(self, batch: Batch) -> Outcomes:
+        velocity = QUANTITIES["velocity"]
+        y = velocity.squares(state_errors(batch, velocity.columns))[:, batch.watched()[0]]
+        lag = round(self._LAG_S / (batch.signals.interval_s or math.inf))
+        if not 0 < 9 * lag <= y.shape[1]:
+            raise InputError("inertial.period needs 90 minutes of evenly spaced epochs. Raise duration_s.")
+        middle = y[:, lag:-lag] - y[:, lag:-lag].mean(axis=1, keepdims=True)
+        with np.errstate(all="ignore"):
+            cosine = np.sum(middle * (y[:, 2 * lag :] + y[:, : -2 * lag]), axis=1) / (2 * np.sum(middle**2, axis=1))
+            period_min = 4 * np.pi * self._LAG_S / np.arccos(cosine) / 60
+        swings = np.isfinite(period_min)
+        return Outcomes(np.where(swings, period_min, 0.0), censored=~swings)
+
+
+@dataclass(frozen=True)
+class GroundError:
+    """The RMS error on the ground of direct georeferencing, over the exposures and over the rays of each.
+
+    A camera's rays go to the four corners of its image, and a laser's to both edges of its swath.
+    """
+
+    sensor: Annotated[Literal["camera", "laser"], "a camera's rays are cut with known, flat terrain"] = "camera"
+    quantity: Annotated[Literal["horizontal", "vertical"], "vertical is for a laser"] = "horizontal"
+    flying_height_m: Annotated[Positive | None, "above the ground; by default the scenario's height_m"] = None
+    half_angle_deg: Annotated[float, Ge(0), Le(60), "from the sensor's axis to those rays"] = 35.0
+    lever_arm_m: Annotated[Triple, "IMU to sensor: forward, right, down"] = (0.0, 0.0, 0.0)
+    boresight_deg: Annotated[Triple, "the sensor's roll, pitch and yaw against the IMU"] = (0.0, 0.0, 0.0)
+    boresight_error_arcsec: Annotated[Triple, "what its calibration got wrong"] = (0.0, 0.0, 0.0)
+
+    kind: ClassVar[str] = "rms"
+    unit: ClassVar[str] = "m"
+
+    def __post_init__(self) -> None:
+        if (self.sensor, self.quantity) == ("camera", "vertical"):
+            raise InputError('A camera\'s ray takes its height from the terrain. Set sensor = "laser" to judge it.')
+
+    def orientations(self, batch: Batch) -> tuple[Flags, Orientation, Orientation]:
+        """The watched exposures (epochs,), and at those the estimated and the true orientation."""
+        exposures = batch.watched()[0] & batch.truth.extras.get("exposures", True)
+        if not exposures.any():
+            raise InputError("No exposure falls in the watched window. Lengthen it, or lower exposure_s.")
+        origin, boresight = inertial(batch.signals).origin, np.radians(self.boresight_deg)
+        believed = boresight + ARCSEC * np.array(self.boresight_error_arcsec)
+        return (
+            exposures,
+            exterior_orientation(estimated_states(batch)[:, exposures], origin, self.lever_arm_m, believed),
+            exterior_orientation(true_states(batch)[:, exposures], origin, self.lever_arm_m, boresight),
+        )
+
+    def measure(self, batch: Batch) -> Outcomes:
+        height_m = self.flying_height_m or inertial(batch.signals).origin.height_m
+        if height_m <= 0:
+            raise InputError("The scenario is not above the ground. Give the metric a flying_height_m.")
+        _, estimated, true = self.orientations(batch)
+        laser, reach = self.sensor == "laser", math.tan(math.radians(self.half_angle_deg))
+        bearings = np.radians([90, 270] if laser else [45, 135, 225, 315])
+        rays = np.column_stack([reach * np.cos(bearings), reach * np.sin(bearings), -np.ones(len(bearings))])
+        if (true.matrix[..., 2, :] @ rays.T >= 0).any():
+            raise InputError("A ray of the sensor misses the ground. Lower half_angle_deg or boresight_deg.")
+        errors = np.stack([ground_error_m(estimated, true, ray, height_m, laser) for ray in rays])
+        squares = QUANTITIES[self.quantity].squares(errors).mean(axis=0)
+        return _mean_over(squares, np.ones(squares.shape, dtype=bool))
