@@ -19,6 +19,10 @@ from scipy import fft, special
 from .errors import InputError
 from .signals import Floats, Integers
 
+# From here on, the tables and copies of a plain FFT would take several times the memory of the result.
+_LONG_EPOCHS = 2**20
+_CHUNK = 2**16
+
 
 def uniform(normal: Floats) -> Floats:
     """Uniform values in [0, 1), through the normal CDF."""
@@ -65,19 +69,71 @@ def power_law(normal: Floats, exponent: float = 1.0, corner_per_epoch: float = 0
     epochs, odd = divmod(normal.shape[-1], 2)
     if odd or not epochs:
         raise ValueError(f"power_law takes two normal values an epoch, but the last axis has {normal.shape[-1]}.")
+    amplitudes = _amplitudes(epochs, exponent, corner_per_epoch)  # first, so that its scratch memory is free again
     spectrum = np.zeros((*normal.shape[:-1], epochs + 1), dtype=np.complex128)
     spectrum.real = normal[..., : epochs + 1]
     spectrum.imag[..., 1:epochs] = normal[..., epochs + 1 :]
-    spectrum *= _amplitudes(epochs, exponent, corner_per_epoch)
+    spectrum *= amplitudes
+    if epochs > _LONG_EPOCHS:
+        return _first_half_of_inverse(spectrum)
     return np.asarray(fft.irfft(spectrum, norm="ortho", overwrite_x=True))[..., :epochs].copy()
+
+
+def _first_half_of_inverse(spectrum: np.ndarray) -> Floats:
+    """The same values as `irfft`, in half of its memory. The spectrum is overwritten.
+
+    Even and odd samples are the real and imaginary parts of one complex transform of half the length. That is
+    taken in place along the rows and then the columns of a near-square array, so its tables stay small too.
+    """
+    n = spectrum.shape[-1] - 1
+    for start in range(0, n // 2 + 1, _CHUNK):
+        k = np.arange(start, min(start + _CHUNK, n // 2 + 1))
+        low, high = spectrum[..., k], spectrum[..., n - k].conj()
+        even, odd = low + high, 1j * np.exp(1j * math.pi / n * k) * (low - high)
+        spectrum[..., k], spectrum[..., n - k] = even + odd, (even - odd).conj()
+    rows = next(size for size in range(math.isqrt(n), 0, -1) if n % size == 0)
+    grid = spectrum[..., :n].reshape(*spectrum.shape[:-1], rows, n // rows)
+    grid = np.asarray(fft.ifft(grid, axis=-2, norm="ortho", overwrite_x=True))
+    for row in range(1, rows):
+        grid[..., row, :] *= np.exp(2j * math.pi * row / n * np.arange(n // rows))
+    grid = np.asarray(fft.ifft(grid, axis=-1, norm="ortho", overwrite_x=True))
+    pairs = np.multiply(grid[..., : (n // rows + 1) // 2].swapaxes(-1, -2), math.sqrt(0.5), order="C")
+    return pairs.reshape(*spectrum.shape[:-1], -1).view(np.float64)[..., :n]
 
 
 @functools.lru_cache(maxsize=4)
 def _amplitudes(epochs: int, exponent: float, corner_per_epoch: float) -> Floats:
-    # The covariance falls and is convex, so only rounding can make an eigenvalue negative.
-    power = np.maximum(np.asarray(fft.dct(power_law_covariance(epochs, exponent, corner_per_epoch), type=1)), 0.0)
+    if _memory(exponent, corner_per_epoch) <= epochs:  # the covariance has died out, so the density serves as it is
+        power = _density(epochs, exponent, corner_per_epoch)
+    else:
+        # The covariance falls and is convex, so only rounding can make an eigenvalue negative.
+        power = np.maximum(_cosine_transform(power_law_covariance(epochs, exponent, corner_per_epoch)), 0.0)
     power[1:-1] /= 2.0  # shared between a real and an imaginary part
-    return np.sqrt(power)
+    return np.sqrt(power, out=power)
+
+
+def _cosine_transform(values: Floats) -> Floats:
+    """The DCT of type 1."""
+    n = len(values) - 1
+    if n <= _LONG_EPOCHS:
+        return np.asarray(fft.dct(values, type=1))
+    last = 2.0 * (values[0::2].sum() - values[1::2].sum()) - values[0] - (-1) ** n * values[-1]
+    return np.append(_first_half_of_inverse(values.astype(np.complex128)) * math.sqrt(2 * n), last)
+
+
+def _memory(exponent: float, corner_per_epoch: float) -> float:
+    """The lags until the covariance is below 1e-6."""
+    if not 0.0 < exponent <= 2.0:
+        raise InputError(f"The power-law exponent is {exponent}. Give one above 0 and at most 2; flicker is 1.")
+    if not 0.0 <= corner_per_epoch <= 0.5:
+        raise InputError(f"The noise corner is {corner_per_epoch} of the sample rate. Give one from 0 to half of it.")
+    return 2.5 / corner_per_epoch if corner_per_epoch else math.inf
+
+
+def _density(steps: int, exponent: float, corner_per_epoch: float) -> Floats:
+    """The two-sided density at `steps` + 1 frequencies from 0 to half of the sample rate."""
+    a = math.exp(-2.0 * math.pi * corner_per_epoch)
+    return ((1.0 - a) ** 2 + 4.0 * a * np.sin(np.linspace(0.0, math.pi / 2, steps + 1)) ** 2) ** (-exponent / 2)
 
 
 def power_law_covariance(epochs: int, exponent: float = 1.0, corner_per_epoch: float = 0.0) -> Floats:
@@ -87,18 +143,12 @@ def power_law_covariance(epochs: int, exponent: float = 1.0, corner_per_epoch: f
     Without one, and for α ≥ 1, the true variance is infinite. Differences between epochs are still exact, and the
     constant offset, which no record can show, is sized so that the covariance ends at zero.
     """
-    if not 0.0 < exponent <= 2.0:
-        raise InputError(f"The power-law exponent is {exponent}. Give one above 0 and at most 2; flicker is 1.")
-    if not 0.0 <= corner_per_epoch <= 0.5:
-        raise InputError(f"The noise corner is {corner_per_epoch} of the sample rate. Give one from 0 to half of it.")
-    memory = 2.5 / corner_per_epoch if corner_per_epoch else math.inf  # lags until the covariance is below 1e-6
+    memory = _memory(exponent, corner_per_epoch)
     # A corner this far below the record's lowest frequency would change only the constant offset.
     if memory > max(2**22, 64 * epochs):
         return _cornerless_covariance(epochs, exponent)
     half = 2 ** math.ceil(math.log2(max(epochs, (epochs + memory) / 2)))
-    a = math.exp(-2.0 * math.pi * corner_per_epoch)
-    density = ((1.0 - a) ** 2 + 4.0 * a * np.sin(np.linspace(0.0, math.pi / 2, half + 1)) ** 2) ** (-exponent / 2)
-    return np.asarray(fft.idct(density, type=1, overwrite_x=True))[: epochs + 1].copy()
+    return _cosine_transform(_density(half, exponent, corner_per_epoch))[: epochs + 1] / (2 * half)
 
 
 def _cornerless_covariance(epochs: int, exponent: float) -> Floats:

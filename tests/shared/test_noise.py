@@ -40,6 +40,17 @@ def test_power_law_has_its_stated_covariance_from_the_first_value(epochs, expone
     assert measured == pytest.approx(expected, abs=1e-6)
 
 
+@pytest.mark.parametrize("epochs", [2, 37, 45, 64, 1001, 1200])
+@pytest.mark.parametrize("corner", [0.0, 1e-3, 0.1])
+def test_the_lean_transform_for_long_records_gives_the_same_values(monkeypatch, epochs, corner):
+    normal = np.random.default_rng(1).normal(size=(2, 3, 2 * epochs))
+    expected = noise.power_law(normal, 1.0, corner)
+    monkeypatch.setattr(noise, "_LONG_EPOCHS", 1)
+    monkeypatch.setattr(noise, "_CHUNK", 16)
+    noise._amplitudes.cache_clear()
+    assert noise.power_law(normal, 1.0, corner) == pytest.approx(expected, abs=1e-7)
+
+
 @pytest.mark.parametrize("corner", [0.0, 1e-12, 1e-5])
 def test_flicker_differences_match_the_closed_form(corner):
     covariance = noise.power_law_covariance(100, 1.0, corner)
