@@ -1,0 +1,149 @@
+"""Accelerograms as CSV or in columns: a time, and one or more accelerations."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import InputError
+from ..signals import Floats
+from ..tables import Column, DateOrder, DecimalMark, Table, peek_table, read_table
+from ..tables.names import unit_key
+from .recording import (
+    COUNTS,
+    UNITS_M_PER_S2,
+    Recording,
+    channel_of,
+    checked_interval,
+    checked_values,
+    unbroken,
+)
+
+_ACCELERATION_NAME = re.compile(r"[xyzneu]?acc.*|a[xyzneu]|[behs]n[enz123]")
+_ROTATION_NAME = re.compile(r".*(gyr|omega|angular|rotation).*|[gw][xyz]|[pqr]")
+_TIME_NAME = re.compile(r"t|secs?|seconds|utc|elapsed|.*time.*")
+_SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
+_FACTORS = UNITS_M_PER_S2 | {"ms2": 1.0}
+_MOST_AXES = 3
+_GAP_INTERVALS = 1.5
+_NOTED_JITTER_INTERVALS = 0.1
+
+
+def _unit(column: Column) -> str:
+    # A column may be named by its unit alone.
+    return unit_key(column.unit or (column.header if unit_key(column.header) in (*_FACTORS, COUNTS) else ""))
+
+
+def _accelerations(table: Table) -> list[Column]:
+    return [column for column in table.columns if _unit(column) in _FACTORS or _ACCELERATION_NAME.fullmatch(column.key)]
+
+
+def is_accelerogram(path: Path) -> bool:
+    """A table that names an acceleration, and is no log of an IMU."""
+    table = peek_table(path)
+    if table is None or not (found := _accelerations(table)):
+        return False
+    others = [column for column in table.columns if column not in found]
+    turns = any(_ROTATION_NAME.fullmatch(column.key) or re.match(r"m?(deg|rad)/", _unit(column)) for column in others)
+    return not turns and len(others) <= _MOST_AXES
+
+
+def read_columns(
+    path: Path, rate_hz: float | None, date_order: DateOrder | None, decimal: DecimalMark | None
+) -> Recording:
+    table = read_table(path, date_order=date_order, decimal=decimal)
+    notes = list(table.warnings)
+    clocks = _clock_columns(table, rate_hz)
+    rest = [column for column in table.columns if column not in clocks]
+    chosen = [column for column in _accelerations(table) if column in rest] or rest
+    if skipped := [column.label for column in rest if column not in chosen]:
+        notes.append(f"{path}: skipped {', '.join(skipped)}, as no acceleration.")
+    if not chosen:
+        raise InputError(f"{path} has only times. Add a column like 'acceleration (g)'.")
+    origin, interval_s, runs = _sampling(table, clocks, rate_hz, notes)
+    channels = []
+    for column in chosen:
+        name, unit = column.header or f"column {column.index + 1}", _unit(column)
+        values = checked_values(path, name, table.numbers(column, allow_missing=True))
+        segments = [part for at, rows in runs for part in unbroken(at, values[rows], interval_s)]
+        if not segments:
+            notes.append(f"{path}: skipped {column.label}, which is empty.")
+            continue
+        channel = channel_of(name, interval_s, origin, segments, COUNTS if unit in (COUNTS, "lsb") else None)
+        if unit and channel.unit is None:
+            channel = channel.scaled(_FACTORS[unit] if unit in _FACTORS else table.scale(column, UNITS_M_PER_S2))
+        channels.append(channel)
+    if not channels:
+        raise InputError(f"{path} holds no samples. Export the record again.")
+    return Recording(path, "accelerogram table", channels, notes)
+
+
+def _clock_columns(table: Table, rate_hz: float | None) -> list[Column]:
+    """The time; or the date and the time of day; or none, if `rate_hz` stands in."""
+    if not table.names:
+        first = table.columns[:1] if len(table.columns) > 1 else []
+        found = first if rate_hz is None or (first and _rises(table, first[0])) else []
+    else:
+        times = [column for column in table.columns if _TIME_NAME.fullmatch(column.key) or _unit(column) in _SECONDS]
+        found = [column for column in table.columns if column.key == "date"][:1] + times[:1]
+    if not found and rate_hz is None:
+        raise InputError(f"{table.path} has no column of times. Name one 'time (s)', or set rate_hz.")
+    return found
+
+
+def _rises(table: Table, column: Column) -> bool:
+    return _holds_dates(table, column) or bool(np.all(np.diff(table.numbers(column, allow_missing=True)) > 0))
+
+
+def _holds_dates(table: Table, column: Column) -> bool:
+    head = peek_table(table.path) or table  # `texts` of a long table would take more memory than all of its numbers
+    return column.key == "date" or bool(re.search(r"[:/]|\d-\d|\..*\.|[a-z]{3}", head.texts(column.index)[0].lower()))
+
+
+def _sampling(
+    table: Table, clocks: list[Column], rate_hz: float | None, notes: list[str]
+) -> tuple[np.datetime64 | float, float, list[tuple[float, slice]]]:
+    """The first time, the interval, and the start and the rows of each run with no gap."""
+    if not clocks:
+        assert rate_hz is not None
+        return 0.0, checked_interval(table.path, 1 / rate_hz), [(0.0, slice(None))]
+    if len(table) < 2:
+        raise InputError(f"{table.path} has one row, so no sample rate. Export the whole record.")
+    origin, times_s = _times(table, clocks)
+    steps = np.diff(times_s)
+    if (backward := np.flatnonzero(steps <= 0)).size:
+        cure = "Sort the rows, and write the times with enough decimals."
+        raise table.error(int(backward[0]) + 1, clocks[-1], f"is not later than the row before. {cure}")
+    usual = float(np.median(steps))
+    # Times rounded to near the interval alternate between two steps, and the median is only one of them.
+    breaks = steps > _GAP_INTERVALS * float(steps.mean(where=steps < 2.5 * usual))
+    edges = [0, *(np.flatnonzero(breaks) + 1).tolist(), len(times_s)]
+    interval_s = checked_interval(table.path, _rounded(float(steps.mean(where=~breaks)), len(steps)))
+    del steps
+    if rate_hz is not None and abs(rate_hz * interval_s - 1) > 1e-3:
+        raise InputError(f"{table.path} is sampled at {1 / interval_s:g} Hz, but rate_hz = {rate_hz:g}. Remove it.")
+    runs = [(float(times_s[first]), slice(first, stop)) for first, stop in zip(edges, edges[1:], strict=False)]
+    for start_s, rows in runs:
+        times_s[rows] -= start_s + interval_s * np.arange(rows.stop - rows.start)
+    worst = int(np.abs(times_s, out=times_s).argmax())
+    off = f"{times_s[worst]:.3g} s off an even spacing of {interval_s:g} s"
+    if times_s[worst] > interval_s:
+        raise table.error(worst, clocks[-1], f"is {off}. Resample the record evenly.")
+    if times_s[worst] > _NOTED_JITTER_INTERVALS * interval_s:
+        notes.append(f"{table.path}: times are up to {off}. The samples are taken as evenly spaced.")
+    return origin, interval_s, runs
+
+
+def _times(table: Table, clocks: list[Column]) -> tuple[np.datetime64 | float, Floats]:
+    if len(clocks) > 1 or _holds_dates(table, clocks[0]):
+        dates = table.times(*clocks)
+        return dates[0], (dates - dates[0]) / np.timedelta64(1, "s")
+    times = checked_values(table.path, clocks[0].label, table.numbers(clocks[0]))
+    scale = table.scale(clocks[0], _SECONDS) if clocks[0].unit else 1.0
+    return float(times[0]) * scale, (times - times[0]) * scale
+
+
+def _rounded(interval_s: float, steps: int) -> float:
+    """The interval of a whole number of hertz, if the times cannot tell it from that."""
+    rate_hz = round(1 / max(interval_s, 1e-12))
+    return 1 / rate_hz if abs(rate_hz * interval_s - 1) < min(0.25 / steps, 1e-3) else interval_s

@@ -1,0 +1,47 @@
+"""Finds the part of a record in which the sensor was at rest."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ..errors import InputError
+from ..signals import Floats
+from .recording import Channel
+
+_BLOCK_SAMPLES = 50
+_FEWEST_BLOCKS = 5
+# Blocks of steady noise stay within this factor of the loudest one in the calmest stretch.
+_STILL_QUIET = 1.5
+
+
+@dataclass(frozen=True)
+class Loudness:
+    """The deviation in each block of about a second. Constant blocks are padding or a dead sensor: they count as inf."""
+
+    block_s: float
+    levels: Floats
+
+    @staticmethod
+    def of(values: Floats, interval_s: float) -> "Loudness":
+        size = max(round(1 / interval_s), _BLOCK_SAMPLES)
+        blocks = values[: len(values) // size * size].reshape(-1, size)
+        return Loudness(size * interval_s, np.where(np.ptp(blocks, axis=1) > 0, blocks.std(axis=1), np.inf))
+
+
+def quiet_span(channel: Channel) -> tuple[float, float]:
+    """(from, to) in seconds: the longest stretch that is about as calm as the calmest five seconds."""
+    parts = [(segment.start_s, Loudness.of(segment.values, channel.interval_s)) for segment in channel.segments]
+    parts = [(start_s, part) for start_s, part in parts if len(part.levels) >= _FEWEST_BLOCKS]
+    calmest = min((sliding_window_view(p.levels, _FEWEST_BLOCKS).max(axis=1).min() for _, p in parts), default=np.inf)
+    if calmest == np.inf:
+        raise InputError(
+            f"{channel.name} has no five seconds (and {_FEWEST_BLOCKS * _BLOCK_SAMPLES} samples) of unbroken noise to "
+            "fit on: it is too short, constant or full of gaps. Use a longer record, or set quiet_s = [FROM, TO]."
+        )
+    spans = []
+    for start_s, part in parts:
+        edges = np.flatnonzero(np.diff(part.levels <= _STILL_QUIET * calmest, prepend=False, append=False))
+        spans += (start_s + part.block_s * edges.reshape(-1, 2)).tolist()
+    start_s, stop_s = max(spans, key=lambda span: span[1] - span[0])
+    return start_s, stop_s

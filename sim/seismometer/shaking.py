@@ -1,0 +1,153 @@
+"""Scenarios: a sensor on a shake table. The fault is the peak of the input in g, so with none it is at rest."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated, ClassVar
+
+import numpy as np
+from scipy.constants import g as G
+
+from ..errors import InputError
+from ..parameters import NonNegative, Positive
+from ..signals import Floats, Integers, Signals, Truth
+from .recording import ACCELERATION
+from .sensor import Sensor
+
+_FEWEST_EPOCHS = 16
+
+
+@dataclass(frozen=True, kw_only=True)
+class Shaking(Sensor):
+    """What all inputs share. `Truth.values` is the input, and `Truth.extras["clipped"]` marks trials that clipped."""
+
+    duration_s: Annotated[Positive, "of the watched part of a trial"] = 50.0
+    settle_s: Annotated[NonNegative, "before it, for filter transients"] = 4.0
+
+    fault_unit: ClassVar[str] = "g"
+    fault_scale: ClassVar[float] = 1e-3
+    truth_unit: ClassVar[str] = ACCELERATION
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not (math.isfinite(self.duration_s + self.settle_s) and 0 < self.interval_s < math.inf):
+            raise InputError("duration_s, settle_s and rate_hz must be finite. Give numbers.")
+        if self.watched_epochs < _FEWEST_EPOCHS:
+            raise InputError(f"A trial watches {self.watched_epochs} samples. Lengthen it to {_FEWEST_EPOCHS} or more.")
+        if self.recorded_trials == 0:
+            raise InputError(
+                f"{self.noise_file} is too short for one trial of {self.epochs * self.interval_s:g} s after the "
+                'quarter that is kept for fitting. Lower duration_s, or set noise_use = "fit".'
+            )
+
+    def motion(self, normal: Floats) -> Floats:
+        """The input with a peak of 1, (trials or 1, epochs), from normal values (trials, motion_normals)."""
+        raise NotImplementedError
+
+    @property
+    def motion_normals(self) -> int:
+        return 0
+
+    @property
+    def onset(self) -> int:
+        return round(self.settle_s / self.interval_s)
+
+    @property
+    def watched_epochs(self) -> int:
+        return round(self.duration_s / self.interval_s)
+
+    @property
+    def epochs(self) -> int:
+        return self.onset + self.watched_epochs
+
+    @property
+    def noise_size(self) -> int:
+        return self.motion_normals + self.noise.normals(self.epochs)
+
+    @property
+    def window(self) -> str:
+        watched_s = self.watched_epochs * self.interval_s
+        return f"{watched_s:g} s, after {self.settle_s:g} s to settle; `fault` is the peak input, and none is rest"
+
+    @property
+    def notes(self) -> list[str]:
+        if self.static is None:
+            return []
+        if self.fitted:
+            terms = ", ".join(f"{key} = {value:.4g}" for key, value in self.fitted.items())
+            return [*self.static.notes, f"The noise is simulated from a fit to the recording: {terms}."]
+        return [*self.static.notes, "Each recorded trial loses its own mean, and with it any slower drift."]
+
+    @property
+    def recorded_trials(self) -> int | None:
+        return self.static.trials(self.epochs) if self.static and self.noise_use == "replay" else None
+
+    def generate(self, noise: Floats, fault: float) -> tuple[Signals, Truth]:
+        for_motion, for_sensor = np.split(noise, [self.motion_normals], axis=1)
+        return self._read(self.noise.simulate(for_sensor, self.epochs, self.interval_s), for_motion, fault)
+
+    def cut(self, indices: Integers, fault: float) -> tuple[Signals, Truth]:
+        assert self.static is not None
+        # A recorded trial comes with no normal values, so a synthetic earthquake takes its own from the trial's index.
+        normal = np.array([np.random.default_rng(index).normal(size=self.motion_normals) for index in indices])
+        return self._read(self.static.windows(indices, self.epochs), normal, fault)
+
+    def nominal(self) -> Signals:
+        assert self.static is not None
+        values = self.static.for_fitting()
+        self.convert(values)
+        return Signals(values, self.interval_s)
+
+    def _read(self, values: Floats, normal: Floats, fault: float) -> tuple[Signals, Truth]:
+        truth = np.broadcast_to(fault * G * self.motion(normal) if fault else 0.0, values.shape)
+        if fault:
+            values += truth
+        clipped = self.convert(values)
+        return Signals(values, self.interval_s), Truth(self.onset, values=truth, extras={"clipped": clipped})
+
+    def require_below_nyquist(self, key: str, frequency_hz: float) -> None:
+        if 2 * frequency_hz * self.interval_s >= 1:
+            raise InputError(
+                f"The sample rate of {1 / self.interval_s:g} Hz is too low for {key} = {frequency_hz:g}. Lower it to "
+                f"under {0.5 / self.interval_s:g}, or raise the rate."
+            )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sine(Shaking):
+    """An accelerometer under a sine whose peak in g is the fault: `fault = 2` is the 2 g test, and none is rest."""
+
+    frequency_hz: Annotated[Positive, "of the sine, which runs from the trial's start"] = 27.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.require_below_nyquist("frequency_hz", self.frequency_hz)
+
+    @cached_property
+    def _wave(self) -> Floats:
+        return np.sin(2 * math.pi * self.frequency_hz * self.interval_s * np.arange(self.epochs))[None]
+
+    def motion(self, normal: Floats) -> Floats:
+        return self._wave
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sweep(Shaking):
+    """An accelerometer under a logarithmic sweep whose peak in g is the fault; with none, at rest."""
+
+    start_hz: Annotated[Positive, "held while filters settle"] = 0.1
+    stop_hz: Annotated[Positive, "reached at the trial's end"] = 40.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.require_below_nyquist("start_hz", self.start_hz)
+        self.require_below_nyquist("stop_hz", self.stop_hz)
+
+    @cached_property
+    def _wave(self) -> Floats:
+        share = np.maximum(np.arange(self.epochs) - self.onset, 0) / self.watched_epochs
+        turns = self.start_hz * (self.stop_hz / self.start_hz) ** share * self.interval_s
+        return np.sin(2 * math.pi * (np.cumsum(turns) - turns[0]))[None]
+
+    def motion(self, normal: Floats) -> Floats:
+        return self._wave

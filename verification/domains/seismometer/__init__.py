@@ -1,0 +1,1 @@
+"""The seismometer domain: its campaign, black-box metrics, exhibits and front ends for recordings."""

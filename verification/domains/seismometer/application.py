@@ -1,0 +1,137 @@
+"""`apply` for seismic records: fit on a quiet span, then run over each channel."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+
+from ....algorithms.seismometer.elliptic import Elliptic
+from ....campaigns.subject import Subject
+from ....sim.errors import InputError
+from ....sim.seismometer import seed
+from ....sim.seismometer.quiet import quiet_span
+from ....sim.seismometer.reading import ReadOptions
+from ....sim.seismometer.recording import Channel, Segment
+from ....sim.signals import Floats, Signals
+from ...recorded.findings import Applied, Columns, alarm_runs
+from .assessment import Filtered, assess, record_picture
+from .driving import drive
+
+_USABLE_SHARE_OF_RATE = 0.4
+_MOST_QUIET_SAMPLES = 2**21
+_MOST_CHANNELS_DRAWN = 12
+
+
+@dataclass(frozen=True, kw_only=True)
+class SeismicApplication(ReadOptions):
+    """Takes the quiet span's mean off each channel, fits the algorithm on that span, and runs it between the gaps."""
+
+    quiet_s: Annotated[tuple[float, float] | None, "[FROM, TO] at rest, from the start; by default the calmest"] = None
+
+    def apply(self, make_subject: Callable[..., Subject], paths: list[Path]) -> Applied:
+        applied = Applied([], [] if make_subject().is_detector else None)
+        responses = tuple(filter(seed.holds_stations, paths))
+        for path in [path for path in paths if path not in responses] or paths:
+            try:
+                recording = self.read(path, responses)
+            except InputError as error:
+                applied.errors.append(str(error))
+                continue
+            applied.warnings.extend(recording.warnings)
+            while recording.channels:  # each is let go once it is filtered
+                channel = recording.channels.pop(0)
+                try:
+                    self._add(applied, make_subject, path.name, channel)
+                except InputError as error:
+                    applied.errors.append(f"{path}, {channel.name}: {error}")
+        applied.warnings[:] = dict.fromkeys(applied.warnings)
+        return applied
+
+    def _add(self, applied: Applied, make_subject: Callable[..., Subject], source: str, channel: Channel) -> None:
+        interval_s, where = channel.interval_s, f"{source}, {channel.name}"
+        usable_hz = min(Elliptic.pass_hz, round(_USABLE_SHARE_OF_RATE / interval_s, 9))
+        subject = make_subject(pass_hz=usable_hz)
+        pass_hz = getattr(subject.plugin, "pass_hz", usable_hz)
+        if hasattr(subject.plugin, "pass_hz") and pass_hz == usable_hz < Elliptic.pass_hz:
+            applied.warnings.append(
+                f"{source}: the sample rate of {1 / interval_s:g} Hz is too low for the usual pass band up to "
+                f"{Elliptic.pass_hz:g} Hz. It ends at {pass_hz:g} Hz here."
+            )
+        span_s, quiet = self._quiet(applied, channel, where, subject.needs_fit)
+        offset = channel.mean if quiet is None else float(quiet.mean())
+        if quiet is not None:
+            quiet = quiet - offset
+            subject.fit(Signals(quiet[None].copy(), interval_s))
+        for segment in channel.segments:
+            np.subtract(segment.values, offset, out=segment.values)
+        run = _detect if subject.is_detector else _filter
+        chunks = [run(subject, channel, segment) for segment in channel.segments]
+        columns = {key: _joined([chunk[key] for chunk in chunks]) for key in chunks[0]}
+        seconds = columns.pop("time")
+        series = {"source": _same(source, seconds), "time": channel.times(seconds)}
+        series |= {"channel": _same(channel.name, seconds)}
+        if subject.is_detector:
+            self._add_alarms(applied, series | columns, where)
+            return
+        filtered = Filtered(where, channel, seconds, columns["input"], columns["output"], span_s, quiet, offset)
+        lines, warnings, pieces = assess(subject, filtered, min(pass_hz, 0.499 / interval_s))
+        if len(applied.series) < _MOST_CHANNELS_DRAWN:
+            applied.pieces.extend([record_picture(filtered), *pieces])
+        applied.series.append(series | columns | {"unit": _same(channel.unit or "unknown", seconds)})
+        applied.summary.extend(lines)
+        applied.warnings.extend(warnings)
+
+    def _quiet(
+        self, applied: Applied, channel: Channel, where: str, needed: bool
+    ) -> tuple[tuple[float, float] | None, Floats | None]:
+        try:
+            start_s, stop_s = self.quiet_s or quiet_span(channel)
+        except InputError:
+            if needed:
+                raise
+            applied.warnings.append(f"{where} has no quiet span, so its noise is not measured.")
+            return None, None
+        values = channel.span((start_s, stop_s), "quiet_s")[:_MOST_QUIET_SAMPLES]
+        if np.isin(values, channel.clipped_at).any():
+            raise InputError(
+                f"it is clipped from {start_s:g} to {stop_s:g} s. Set quiet_s = [FROM, TO] to a calm span."
+            )
+        return (start_s, start_s + len(values) * channel.interval_s), values
+
+    def _add_alarms(self, applied: Applied, series: dict[str, np.ndarray], where: str) -> None:
+        starts = np.flatnonzero(series.pop("alarm starts"))
+        assert applied.alarms is not None
+        applied.series.append(dict(series))
+        alarms: Columns = {key: column[starts] for key, column in series.items()}
+        applied.alarms.append(alarms)
+        applied.summary.append(f"{where}: {len(starts)} alarm(s).")
+
+
+def _same(text: str, like: np.ndarray) -> np.ndarray:
+    return np.broadcast_to(np.str_(text), len(like))
+
+
+def _joined(parts: list[np.ndarray]) -> np.ndarray:
+    return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+
+def _filter(subject: Subject, channel: Channel, segment: Segment) -> dict[str, np.ndarray]:
+    output = drive(subject, Signals(segment.values[None], channel.interval_s))
+    values = output.values[0] if output.valid is None else np.where(output.valid[0], output.values[0], np.nan)
+    seconds, given = segment.start_s + output.interval_s * np.arange(len(values)), segment.values
+    if output.step != 1:
+        given = given[np.minimum(np.rint(np.arange(len(values)) * float(output.step)).astype(int), len(given) - 1)]
+    return {"time": seconds, "input": given, "output": values}
+
+
+def _detect(subject: Subject, channel: Channel, segment: Segment) -> dict[str, np.ndarray]:
+    detection = subject.detect(Signals(segment.values[None].copy(), channel.interval_s))
+    if detection.judged is not None:
+        detection = replace(detection, score=np.where(detection.judged, detection.score, np.nan))
+    score, starts = detection.score[0], np.zeros(len(segment.values), dtype=bool)
+    starts[[start for start, _ in alarm_runs(detection)]] = True
+    statistic = score if detection.statistic is None or detection.statistic.ndim != 2 else detection.statistic[0]
+    seconds = segment.start_s + channel.interval_s * np.arange(len(score))
+    return {"time": seconds, "statistic": statistic, "score": score, "alarm starts": starts}

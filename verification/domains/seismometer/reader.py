@@ -1,0 +1,56 @@
+"""`inspect` for seismic records."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ....sim.seismometer import columns, seed
+from ....sim.seismometer.reading import ReadOptions, format_of
+from ....sim.seismometer.recording import ACCELERATION, Channel
+from ...recorded.findings import Inspection
+
+
+@dataclass(frozen=True, kw_only=True)
+class SeismicReader(ReadOptions):
+    """miniSEED with StationXML, SAC, K-NET, PEER AT2 and tables of acceleration."""
+
+    domain: ClassVar[str] = "seismometer"
+
+    def recognises(self, path: Path, head: bytes) -> bool:
+        return format_of(head) is not None or columns.is_accelerogram(path)
+
+    def inspect(self, path: Path) -> Inspection:
+        if seed.holds_stations(path):
+            return Inspection("StationXML", channels=[_epoch(*named) for named in seed.read_inventory(path)])
+        recording = self.read(path)
+        channels = recording.channels
+        spans = np.array([channel.times(np.array([0.0, channel.end_s])) for channel in channels])
+        intervals = {channel.interval_s for channel in channels}
+        return Inspection(
+            recording.format,
+            _plain(spans.min()),
+            _plain(spans.max()),
+            intervals.pop() if len(intervals) == 1 else None,
+            max(channel.samples for channel in channels),
+            [_channel(channel) for channel in channels],
+            sum(len(channel.gaps) for channel in channels),
+            recording.warnings,
+        )
+
+
+def _plain(time: Any) -> str | float:
+    return time.item().isoformat() if isinstance(time, np.datetime64) else float(time)
+
+
+def _channel(channel: Channel) -> dict[str, Any]:
+    facts = {"name": channel.name, "samples": channel.samples, "unit": channel.unit, "rate_hz": 1 / channel.interval_s}
+    facts |= {"gaps": len(channel.gaps), "clipped": bool(channel.clipped_at)}
+    return facts | ({"peak_m_per_s2": channel.peak} if channel.unit == ACCELERATION else {})
+
+
+def _epoch(name: str, epoch: Any) -> dict[str, Any]:
+    overall = getattr(epoch.response, "instrument_sensitivity", None)
+    sensitivity = overall and f"{overall.value} {overall.output_units} per {overall.input_units}"
+    return {"name": name, "samples": 0, "from": str(epoch.start_date), "sensitivity": sensitivity}
