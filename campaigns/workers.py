@@ -18,6 +18,8 @@ _CONNECT_TIMEOUT_S = 10
 _NO_WORKERS_TIMEOUT_S = 30
 # Workers already fill the cores, and threaded linear algebra sums in an order that depends on the thread count.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
+# loky takes 300 MB of growth for a leak and restarts the worker, but imports and fitted plug-ins alone reach that.
+_WORKER_ENVIRONMENT = _ONE_THREAD | {"LOKY_MAX_MEMORY_LEAK_SIZE": "4e9"}
 _one_task_at_a_time = threading.RLock()
 
 
@@ -106,7 +108,7 @@ class ProcessPool(Workers):
         self.count = count
         self._broken = BrokenProcessPool
         self._awaited: list[str] = []
-        self._pool = ProcessPoolExecutor(count, initializer=_serve, initargs=(os.getpid(),), env=_ONE_THREAD)
+        self._pool = ProcessPoolExecutor(count, initializer=_serve, initargs=(os.getpid(),), env=_WORKER_ENVIRONMENT)
 
     def submit(self, function: Callable[..., T], *arguments: Any) -> Any:
         self._require_running()

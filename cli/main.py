@@ -1,5 +1,6 @@
 """The commands. Each parses its arguments, makes one call into `navbench.verification` and prints the result."""
 
+import os
 import sys
 import traceback
 from collections.abc import Iterator
@@ -12,7 +13,7 @@ import typer
 from .. import verification
 from ..verification.status import Status
 
-_INTERRUPTED = 130
+_INTERRUPTED, _PIPE_CLOSED = 130, 141  # as a shell reports those signals
 
 app = typer.Typer(
     help="Verify navigation and sensor algorithms against their requirements.\n\n"
@@ -44,6 +45,9 @@ def _command() -> Iterator[Any]:
     except KeyboardInterrupt:
         printing.error("Interrupted. A campaign resumes where it stopped if you run the same command again.")
         raise typer.Exit(_INTERRUPTED) from None
+    except BrokenPipeError:  # the reader, such as `head`, has had enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        raise typer.Exit(_PIPE_CLOSED) from None
     except Exception:
         printing.error(f"This is a fault in navbench itself; please report it.\n{traceback.format_exc()}")
         raise typer.Exit(Status.BAD_INPUT) from None

@@ -36,7 +36,10 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[str]], right: Sequence
         table.add_column(Text(wording.printable(name)), justify="right" if name in right else "left", overflow="fold")
     for row in rows:
         table.add_row(*(Text(wording.printable(cell), style=_STYLES.get(cell, "")) for cell in row))
-    Console(width=None if sys.stdout.isatty() else _PIPE_WIDTH).print(table)
+    console = Console(width=None if sys.stdout.isatty() else _PIPE_WIDTH)
+    with console.capture() as captured:  # on a closed pipe rich would exit with 1, which means "failed"
+        console.print(table)
+    print("\n".join(line.rstrip() for line in captured.get().splitlines()))
 
 
 def error(message: str) -> None:
@@ -95,17 +98,29 @@ def results(found: "Results", progress: "running.Progress | None") -> None:
             ["Estimate", "Trials"],
         )
     _line()
-    for entry in found.requirements:
-        if entry["outcome"] not in ("pass", "expected failure"):
-            worst = f"Worst at {wording.where(entry['at'])}." if entry["at"] else ""
-            surprise = 'It passes, so remove expect = "fail".' if entry["outcome"] == "unexpected pass" else ""
-            sentences = [surprise, worst, wording.advice(entry), entry["reason"], *entry["notes"]]
-            _line(f"{entry['id']}: {' '.join(filter(None, sentences))}")
+    _explain([entry for entry in found.requirements if entry["outcome"] not in ("pass", "expected failure")])
     if found.data["not_run"]:
         _line(f"Not run: {len(found.data['not_run'])} other requirement(s).")
     if progress and progress.reused:
         _line(f"Resumed: {progress.reused:,} of {progress.evaluations:,} trials came from the store.")
     _line(f"{wording.headline(found.requirements)}. Report: {found.folder / 'report.html'}")
+
+
+def _explain(entries: list[dict[str, Any]]) -> None:
+    """Why each of these did not pass. A note that several share is printed once."""
+    ids_by_note: dict[str, list[str]] = {}
+    for entry in entries:
+        for note in entry["notes"]:
+            ids_by_note.setdefault(note, []).append(entry["id"])
+    for entry in entries:
+        worst = f"Worst at {wording.where(entry['at'])}." if entry["at"] else ""
+        surprise = 'It passes, so remove expect = "fail".' if entry["outcome"] == "unexpected pass" else ""
+        own = [note for note in entry["notes"] if len(ids_by_note[note]) == 1]
+        sentences = [surprise, worst, wording.advice(entry), entry["reason"], *own]
+        _line(f"{entry['id']}: {' '.join(filter(None, sentences))}")
+    for note, ids in ids_by_note.items():
+        if len(ids) > 1:
+            _line(f"{'All of these' if len(ids) == len(entries) else ', '.join(ids)}: {note}")
 
 
 def comparison(found: "Comparison") -> None:

@@ -1,6 +1,7 @@
 """One look for every figure: size, grid, and colours that survive colour blindness."""
 
 import io
+import warnings
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .pieces import Picture
+from .wording import printable
 
 # The Okabe-Ito palette. Vermilion is kept for limits, thresholds and alarms.
 BLUE, ORANGE, GREEN, PURPLE, SKY, BLACK, GREY = (
@@ -45,7 +47,7 @@ def legend(figure: Figure, columns: int = 3) -> None:
 
 def literal(text: str) -> str:
     """A user's text as a label that matplotlib does not read as mathematics."""
-    return text.replace("$", r"\$")
+    return printable(text).replace("$", r"\$")
 
 
 def envelope(values: np.ndarray, points: int = 4000) -> np.ndarray:
@@ -61,5 +63,7 @@ def envelope(values: np.ndarray, points: int = 4000) -> np.ndarray:
 def picture(figure: Figure, caption: str) -> Picture:
     """Render a figure for a report."""
     buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=110, metadata={"Software": None})
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the page's text has the name in full
+        figure.savefig(buffer, format="png", dpi=110, metadata={"Software": None})
     return Picture(buffer.getvalue(), caption)

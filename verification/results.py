@@ -18,7 +18,9 @@ from .status import Status
 
 FORMAT = 1
 FILE_NAME = "results.json"
-_FROM_WORST_POINT = ("verdict", "estimate", "interval", "method", "technique", "reason", "notes", "trials_needed", "at")
+_FROM_WORST_POINT = (
+    "verdict", "estimate", "interval", "method", "technique", "recorded", "reason", "notes", "trials_needed", "at",
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -93,6 +95,7 @@ def _point_entry(prepared: Prepared, evidence: Evidence, setups: list[dict[str, 
     entry = {"at": point.at} | ({"verdict": verdicts.verdict(point.goal, evidence)} if point.goal.limits else {})
     entry |= {"estimate": evidence.estimate, "interval": [evidence.lower, evidence.upper], "trials": evidence.trials}
     entry |= {"method": evidence.method} | ({"technique": details.pop("technique")} if "technique" in details else {})
+    entry |= {"recorded": probe.recorded_trials is not None}
     entry |= {"reason": evidence.reason, "notes": evidence.notes, "trials_needed": evidence.trials_needed}
     entry |= {"scenario": point.names["scenario"], "algorithm": point.names["algorithm"], "fault": experiment.fault}
     entry |= {"asked_fault": point.experiment.fault, "worse": probe.traits.worse, "setup": setups.index(setup)}

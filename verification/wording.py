@@ -51,7 +51,8 @@ def where(at: dict[str, Any]) -> str:
 
 
 def method(entry: dict[str, Any]) -> str:
-    return entry.get("technique", entry["method"]).replace("_", " ").replace("monte carlo", "Monte Carlo")
+    name = entry.get("technique", entry["method"]).replace("_", " ").replace("monte carlo", "Monte Carlo")
+    return f"{name}, recorded" if entry.get("recorded") else name
 
 
 def advice(entry: dict[str, Any]) -> str:

@@ -58,11 +58,15 @@ def declared_parameters(plugin: type) -> dict[str, Parameter]:
         # A name imported only for type checkers cannot be resolved; the defaults then tell the types.
         with contextlib.suppress(Exception):
             hints |= typing.get_type_hints(annotated, include_extras=True)
-    return {
-        name: Parameter(name, hints.get(name, _type_of_default(entry.default)), entry.default)
+    defaults = {
+        name: entry.default
         for name, entry in signature.parameters.items()
         if entry.kind not in (entry.VAR_POSITIONAL, entry.VAR_KEYWORD)
     }
+    for field in dataclasses.fields(plugin) if dataclasses.is_dataclass(plugin) else ():
+        if field.name in defaults and field.default_factory is not dataclasses.MISSING:
+            defaults[field.name] = field.default_factory()
+    return {name: Parameter(name, hints.get(name, _type_of_default(usual)), usual) for name, usual in defaults.items()}
 
 
 def _type_of_default(default: Any) -> Any:

@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ...algorithms.outputs import Detection
+from ...sim.runs import runs
 from ..pieces import Piece
 
 # Column name to cells, all of one length. datetime64 is written as ISO 8601, and NaN or None as an empty cell.
@@ -59,5 +60,4 @@ def alarm_runs(detection: Detection, trial: int = 0) -> list[tuple[int, int]]:
     alarms = detection.score[trial] >= 1.0
     if detection.judged is not None:
         alarms &= detection.judged[trial]
-    edges = np.flatnonzero(np.diff(alarms, prepend=False, append=False)).tolist()
-    return list(zip(edges[0::2], edges[1::2], strict=True))
+    return runs(alarms)

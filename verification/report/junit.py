@@ -12,7 +12,9 @@ _ELEMENTS = {
     verdicts.INCONCLUSIVE: "error",
     verdicts.EXPECTED_FAILURE: "skipped",
 }
-_PROPERTIES = ("id", "text", "metric", "verdict", "expect", "estimate", "min", "max", "confidence", "trials", "method")
+_PROPERTIES = (
+    "id", "text", "metric", "verdict", "expect", "estimate", "min", "max", "confidence", "trials", "method", "recorded",
+)  # fmt: skip
 
 
 def junit_xml(results: Results) -> bytes:

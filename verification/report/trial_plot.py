@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...campaigns.batch import Batch
+from ...sim.runs import runs
 from ...sim.signals import Signals
 from .. import plotting
 from ..pieces import Picture
@@ -78,13 +79,12 @@ def trial_picture(parts: list[Columns], batch: Batch) -> Picture:
     figure, axes = plotting.new_figure(len(panels), share_x=True, height_in=1.0 + 1.7 * len(panels))
     watched, x_watched = (made["watched"], x_out) if "watched" in made else (given["watched"], x_in)
     half_step = (x_watched[1] - x_watched[0]) / 2 if len(x_watched) > 1 else 0.5
-    edges = np.flatnonzero(np.diff(np.asarray(watched), prepend=False, append=False)).reshape(-1, 2)
     for panel, (label, x, channels, shown) in zip(axes, panels, strict=True):
         for values in channels[:_MOST_CHANNELS_DRAWN]:
             values = values if shown is None else np.where(shown, values, np.nan)
             picks = plotting.envelope(values)
             panel.plot(x[picks], values[picks], linewidth=0.9, marker="." if len(x) <= 100 else "")
-        for start, stop in edges[:200]:
+        for start, stop in runs(np.asarray(watched))[:200]:
             span = float(x_watched[start] - half_step), float(x_watched[stop - 1] + half_step)
             panel.axvspan(*span, color=plotting.SKY, alpha=0.18, linewidth=1, label="watched window")
         if batch.fault and (onset := int(np.ravel(batch.truth.onset)[0])) < len(x_in):

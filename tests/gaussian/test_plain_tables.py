@@ -1,0 +1,53 @@
+import csv
+
+import pytest
+
+from navbench.sim import InputError
+from navbench.verification import apply, inspect
+
+TABLE = "time,level\n0,10\n1,10.5\n2,19\n3,18\n7,10\n"
+
+
+def rows(path):
+    with path.open(encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def applied(tmp_path, *texts, **overrides):
+    paths = [tmp_path / f"{k}.csv" for k in range(len(texts))]
+    for path, text in zip(paths, texts, strict=True):
+        path.write_text(text)
+    return apply("gaussian.shewhart", paths, tmp_path / "out", overrides=overrides, isolate=False)
+
+
+def test_series_and_alarms(tmp_path):
+    folder = applied(tmp_path, TABLE, mean=10, sigma=2, threshold=4).folder
+    series = rows(folder / "series.csv")
+    assert list(series[0]) == ["source", "time", "channel", "statistic", "score"]
+    assert [float(row["score"]) for row in series] == [0, 0.0625, 1.125, 1, 0]
+    assert [(row["source"], float(row["time"])) for row in rows(folder / "alarms.csv")] == [("0.csv", 2)]
+
+
+def test_a_bad_file_is_named_and_the_others_are_processed(tmp_path):
+    result = applied(tmp_path, TABLE.replace("19", "l9"), TABLE)
+    assert result.exit_status == 2
+    assert "0.csv" in result.errors[0]
+    assert "line 4" in result.errors[0]
+    assert {row["source"] for row in rows(result.folder / "series.csv")} == {"1.csv"}
+
+
+def test_a_mistyped_setting(tmp_path):
+    with pytest.raises(InputError, match="Did you mean 'sigma'"):
+        applied(tmp_path, TABLE, sigm=2)
+
+
+def test_a_name_that_starts_like_a_formula_stays_text(tmp_path):
+    folder = applied(tmp_path, TABLE.replace("level", "=HYPERLINK"), mean=20).folder
+    first = rows(folder / "series.csv")[0]
+    assert (first["channel"], first["statistic"]) == ("'=HYPERLINK", "-10.0")
+
+
+def test_inspect(tmp_path):
+    (tmp_path / "a.csv").write_text(TABLE)
+    found = inspect(tmp_path / "a.csv")
+    assert [found[key] for key in ("start", "end", "interval_s", "epochs", "gaps")] == [0, 7, 1, 5, 1]

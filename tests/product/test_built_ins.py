@@ -1,0 +1,49 @@
+import doctest
+import importlib
+import pkgutil
+
+import pytest
+
+from engine.support import ROOT
+from navbench.verification import catalog, check, compare, describe, new, replay, run
+
+LAYERS = ("sim", "algorithms", "campaigns", "verification", "cli")
+PLUGINS = [name for role in ("algorithm", "scenario") for name in catalog.built_in(role) if name != "c_function"]
+
+
+def modules():
+    for layer in LAYERS:
+        yield importlib.import_module(f"navbench.{layer}")
+        for found in pkgutil.walk_packages([str(ROOT / layer)], f"navbench.{layer}."):
+            if not found.name.endswith("__main__"):
+                yield importlib.import_module(found.name)
+
+
+def test_doctests_and_public_names():
+    outcomes = [doctest.testmod(module) for module in modules()]
+    assert sum(outcome.attempted for outcome in outcomes) > 0
+    assert sum(outcome.failed for outcome in outcomes) == 0
+    for module in modules():
+        assert all(hasattr(module, name) for name in getattr(module, "__all__", ()))
+
+
+@pytest.mark.parametrize("name", PLUGINS)
+def test_conformance(name):
+    if any(parameter["default"] == "required" for parameter in describe(name)[-1]["parameters"]):
+        pytest.skip("it needs a recording, so its domain's tests check it")
+    found = check(name, isolate=False)
+    assert found.exit_status == 0, found.checks
+
+
+def test_every_name_is_explained():
+    assert [entry["name"] for entry in describe() if not entry["summary"]] == []
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", catalog.campaigns())
+def test_a_copy_of_each_campaign_passes_replays_and_equals_itself(tmp_path, name):
+    results = run(new(tmp_path / "mine", name)[0], tmp_path / "out")
+    assert results.exit_status == 0
+    assert compare(results.folder / "results.json", results.folder).exit_status == 0
+    for entry in results.requirements:
+        assert all(file.stat().st_size for file in replay(results.folder, entry["id"], isolate=False).files)

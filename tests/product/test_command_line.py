@@ -1,0 +1,65 @@
+import gzip
+import json
+import subprocess
+import sys
+
+import pytest
+from typer.testing import CliRunner
+
+from navbench.cli.main import app
+from navbench.sim import files
+
+
+def invoke(*arguments):
+    return CliRunner().invoke(app, [str(argument) for argument in arguments])
+
+
+def test_help_imports_nothing_heavy():
+    command = [sys.executable, "-X", "importtime", "-m", "navbench.cli", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "compare" in done.stdout
+    assert not [name for name in ("numpy", "pydantic", "matplotlib") if f" {name}\n" in done.stderr]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["run", "gausian"], "Did you mean 'gaussian'"),
+        (["run", "lost.toml"], "lost.toml: no such file"),
+        (["run", "gaussian", "--set", "seed"], "KEY=VALUE"),
+        (["run", "gaussian", "--workers", -1], "--workers"),
+        (["compare", "a", "b"], "no such file"),
+        (["replay", ".", "FA-1"], "results.json"),
+        (["list", "gaussian.cusun"], "Did you mean 'gaussian.cusum'"),
+        (["check", "mine.py"], "mine.py:ClassName"),
+        (["inspect", "."], "is a folder"),
+    ],
+)
+def test_bad_input_is_status_2_with_no_traceback(tmp_path, monkeypatch, arguments, message):
+    monkeypatch.chdir(tmp_path)
+    done = invoke(*arguments)
+    assert (done.exit_code, message in done.output, "Traceback" in done.output) == (2, True, False)
+
+
+def test_new_overwrites_nothing(tmp_path):
+    (tmp_path / "detector.py").write_text("mine")
+    assert invoke("new", tmp_path).exit_code == 2
+    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("detector.py", "mine")]
+
+
+def test_list_shows_parameters():
+    assert "allowance" in invoke("list", "gaussian.cusum").output
+
+
+def test_inspect_prints_json_for_a_gzipped_file(tmp_path):
+    (tmp_path / "a.gz").write_bytes(gzip.compress(b"time,x\n0,1\n2,3\n"))
+    assert json.loads(invoke("inspect", tmp_path / "a.gz", "--json").output)["interval_s"] == 2
+
+
+def test_size_limits(tmp_path, monkeypatch):
+    with (tmp_path / "huge.csv").open("wb") as file:
+        file.truncate(files.MAX_FILE_BYTES + 1)
+    assert "past the limit" in invoke("inspect", tmp_path / "huge.csv").output
+    monkeypatch.setattr(files, "MAX_UNPACKED_BYTES", 10**5)
+    (tmp_path / "packed.csv.gz").write_bytes(gzip.compress(b"time,x\n" + b"1,2\n" * 10**5))
+    assert "unpacks to more than" in invoke("inspect", tmp_path / "packed.csv.gz").output
