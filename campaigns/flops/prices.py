@@ -105,7 +105,7 @@ def _diff(result: Any, a: Any, n: int = 1, axis: int = -1, *rest: Any, **options
 
 
 def _convolve(usual_mode: str) -> Price:
-    def price(result: Any, a: Any, v: Any, mode: str = usual_mode) -> Cost:
+    def price(result: Any, a: Any, v: Any, mode: Any = usual_mode) -> Cost:
         terms = int(np.convolve(np.ones(len(a)), np.ones(len(v)), mode).sum())
         return terms - result.size, terms, 0, 0, 0
 
@@ -155,7 +155,7 @@ NUMPY: dict[str, Price] = _named(
     (free, "where select nonzero flatnonzero argwhere count_nonzero any all clip nan_to_num sort argsort partition"),
     (free, "max min amax amin nanmax nanmin argmax argmin nanargmax nanargmin searchsorted unique isin isscalar"),
     (free, "fill_diagonal triu_indices tril_indices ix_ array_equal errstate finfo iinfo dtype ndindex ndenumerate"),
-    (free, "apply_along_axis"),
+    (free, "apply_along_axis require"),
     (_each(ADD), "arange"),
     (_each((1, 1, 0, 0, 0)), "linspace"),
     (_each((1, 0, 1, 0, 0)), "median nanmedian"),

@@ -22,6 +22,10 @@ def judged_epochs(batch: Batch) -> Flags:
     return batch.watched() if judged is None else batch.watched() & judged
 
 
+def at_any_epoch(flags: Flags) -> Flags:
+    return np.asarray(flags.any(axis=1))
+
+
 def not_reported(batch: Batch, what: str) -> Outcomes:
     """No trial counts, so a detector cannot pass by keeping silent."""
     nothing = np.zeros(len(batch), dtype=bool)
@@ -57,7 +61,7 @@ class WrongExclusion:
     def measure(self, batch: Batch) -> Outcomes:
         if (found := exclusions(batch)) is None:
             return not_reported(batch, "`excluded`")
-        return Outcomes(found[1].any(axis=1), counted=judged_epochs(batch).any(axis=1))
+        return Outcomes(at_any_epoch(found[1]), counted=at_any_epoch(judged_epochs(batch)))
 
 
 def errors_and_levels(batch: Batch) -> tuple[Floats, Floats] | None:
@@ -79,12 +83,12 @@ def errors_and_levels(batch: Batch) -> tuple[Floats, Floats] | None:
     shape = (*detection.score.shape, -1)
     error = (real_array(name, "estimate", detection.estimate) - truth).reshape(shape)
     levels = real_array(name, "protection level", detection.protection_level).reshape(shape)
-    columns = range(error.shape[2])
+    columns = range(error.shape[-1])
     choices = ([columns], getattr(batch.scenario, "protected_columns", ()), [[column] for column in columns])
-    groups = next((groups for groups in choices if len(groups) == levels.shape[2]), None)
+    groups = next((groups for groups in choices if len(groups) == levels.shape[-1]), None)
     if groups is None:
         counts = " or ".join(str(count) for count in sorted({len(groups) for groups in choices} - {0}))
-        raise PluginError(f"Plug-in {name} returned {levels.shape[2]} protection levels an epoch; expected {counts}.")
+        raise PluginError(f"Plug-in {name} returned {levels.shape[-1]} protection levels an epoch; expected {counts}.")
     return np.stack([np.linalg.norm(error[:, :, list(group)], axis=2) for group in groups], axis=2), levels
 
 
@@ -117,4 +121,4 @@ class Misleading:
         exceeds = exceeds.any(axis=2)
         answers = judged & (exceeds | (score >= 1.0) | (levels < np.inf).any(axis=2))
         events = judged & exceeds & (score < 1.0)
-        return Outcomes(events.any(axis=1), counted=answers.any(axis=1), closeness=closeness.max(axis=1))
+        return Outcomes(at_any_epoch(events), counted=at_any_epoch(answers), closeness=closeness.max(axis=1))

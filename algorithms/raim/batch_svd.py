@@ -1,0 +1,43 @@
+"""The baseline: every subset from scratch, by Householder reflections and an SVD."""
+
+import math
+
+from numba import njit
+
+from ...sim.signals import Floats
+from .golub_kahan import singular_values
+from .orthogonal import augment, back_substitute, reflect
+from .systems import Systems
+
+
+@njit(cache=True, error_model="numpy")
+def solve_by_svd(systems: Systems, scale: float, a: Floats, r: Floats, room: Floats, out: Floats) -> None:
+    """Solve each problem of `out` whose eigenvalue is still NaN. `room` is (6, 4)."""
+    d, f, vt = room[0], room[1], room[2:]
+    for e in range(len(systems.counts)):
+        n, p, is_ready = systems.counts[e], systems.clocks[e], False
+        for k in range(-1, n if n else -1):
+            if not math.isnan(out[e, k + 1, 0]):
+                continue
+            if not is_ready:
+                augment(systems, e, scale, a)
+                is_ready = True
+            m = 0
+            for i in range(n):
+                for j in range(p + 4):
+                    r[m, j] = a[i, j] if i != k else 0.0
+                m += int(i != k)
+            # With no spare satellite, a row of zeros makes the block square.
+            for j in range(p + 4 if m < n else 0):
+                r[m, j] = 0.0
+            for g in range(p):
+                reflect(r, g, m, g, p + 4)
+            if singular_values(r, p, max(m, p + 4), p, d, f, vt):
+                least = 0
+                for j in range(1, 4):
+                    least = j if abs(d[j]) < abs(d[least]) else least
+                found = out[e, k + 1]
+                found[0] = d[least] * d[least]
+                for j in range(3):
+                    found[1 + j] = -vt[least, j] / vt[least, 3]
+                back_substitute(r, 0, p, found)

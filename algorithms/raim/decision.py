@@ -1,0 +1,83 @@
+"""Thresholds, the choice of a satellite to exclude, and the `Detection` that all three methods return."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Annotated, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ...sim.parameters import NonNegative, Probability
+from ...sim.signals import Floats, Integers, Signals
+from ..outputs import Detection
+from .residuals import fit_residuals
+from .systems import Systems, pack
+
+FalseAlarm = Annotated[Probability, "probability of an alarm at a fault-free epoch"]
+Margin = Annotated[NonNegative, "exclude only if the next best subset's chi-square is higher by this much"]
+# Two subsets whose statistics differ by rounding alone, such as those of a clock's only two satellites.
+_TIE_ABSOLUTE, _TIE_RELATIVE = 1e-6, 1e-12
+
+
+class Findings(NamedTuple):
+    """A test's results, a row an epoch. The score is NaN where it is unavailable."""
+
+    score: Floats
+    statistic: Floats
+    position_m: Floats
+    levels_m: Floats | None = None
+    extras: dict[str, Floats] | None = None
+
+
+@cache
+def thresholds(false_alarm: float, most_spare: int) -> Floats:
+    """Chi-square thresholds by degrees of freedom, with NaN for none."""
+    return np.append(np.nan, special.chdtri(np.arange(1, most_spare + 1), false_alarm))
+
+
+def suspects(subsets: Floats, whole: Floats, spare: Integers, margin: float) -> Integers:
+    """The row whose absence leaves the lowest statistic, or -1 if there is no clear one or no second spare satellite."""
+    subsets = np.where(np.isnan(subsets), np.inf, subsets)
+    best, second = np.sort(subsets, axis=1)[:, :2].T
+    is_clear = second > best + (margin + _TIE_ABSOLUTE) + _TIE_RELATIVE * whole
+    return np.where(is_clear & (spare >= 2), subsets.argmin(axis=1), -1)
+
+
+def as_detection(ranges: Signals, systems: Systems, found: Findings, excluded_rows: Integers) -> Detection:
+    shape = ranges.values.shape[:2]
+    channels = systems.channels[np.arange(len(excluded_rows)), excluded_rows]
+    extras = {"spare": systems.spare} | (found.extras or {})
+    return Detection(
+        found.score.reshape(shape),
+        judged=~np.isnan(found.score).reshape(shape),
+        statistic=found.statistic.reshape(shape),
+        excluded=np.where(excluded_rows >= 0, channels, -1).reshape(shape),
+        estimate=found.position_m.reshape((*shape, 3)),
+        protection_level=None if found.levels_m is None else found.levels_m.reshape((*shape, 2)),
+        extras={name: part.reshape(shape) for name, part in extras.items()},
+    )
+
+
+def detect_and_exclude(ranges: Signals, test: Callable[[Systems], Findings], margin: float) -> Detection:
+    """Run a test that gives protection levels. On an alarm, exclude the suspect if the rest then pass the same test.
+
+    The score stays that of all satellites. The position and levels are those of the rest; with no exclusion, an alarm
+    leaves the levels infinite.
+    """
+    systems = pack(ranges)
+    found, excluded = test(systems), np.full(len(systems.counts), -1)
+    assert found.levels_m is not None
+    if len(alarms := np.flatnonzero(found.score >= 1.0)):
+        found.levels_m[alarms] = np.inf
+        alarmed = systems.take(alarms)
+        fit = fit_residuals(alarmed)
+        rows = suspects(fit.subsets, fit.chi_square, alarmed.spare, margin)
+        again = test(alarmed.without(rows))
+        assert again.levels_m is not None
+        cured = (rows >= 0) & (again.score < 1.0)
+        epochs = alarms[cured]
+        excluded[epochs] = rows[cured]
+        found.position_m[epochs], found.levels_m[epochs] = again.position_m[cured], again.levels_m[cured]
+        for name, part in (again.extras or {}).items():
+            (found.extras or {})[name][epochs] = part[cured]
+    return as_detection(ranges, systems, found, excluded)

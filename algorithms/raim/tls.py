@@ -1,0 +1,70 @@
+"""Fault detection and exclusion by mixed least squares and total least squares."""
+
+from dataclasses import dataclass
+from typing import Annotated, NamedTuple
+
+import numpy as np
+from annotated_types import Ge, Le
+
+from ...sim.raim.ranges import Ranges
+from ...sim.signals import Floats, Signals
+from ..outputs import Detection
+from .decision import FalseAlarm, Findings, Margin, as_detection, suspects, thresholds
+from .solvers import Solver, solve_subsets
+from .systems import pack
+
+
+class Subsets(NamedTuple):
+    """The solution without each channel: (trials, epochs, channels, ...), NaN where there is none.
+
+    position_m ends in (east, north, up), and clock_m in an axis that `Ranges.clocks` indexes.
+    """
+
+    statistic: Floats
+    position_m: Floats
+    clock_m: Floats
+
+
+@dataclass(frozen=True)
+class Tls:
+    """Mixed LS-TLS on all satellites and on every subset that leaves one out.
+
+    The statistic is (smallest singular value / scale)², which is chi-square while scale·|position| is far below 1.
+    On an alarm, the subset with the lowest statistic is taken if it passes its own test. There is no protection level.
+    """
+
+    solver: Annotated[Solver, "rank-one downdate, Jeon's Givens updates, or an SVD of each subset"] = "downdate"
+    scale_per_m: Annotated[float, Ge(1e-8), Le(1e3), "line-of-sight error over range error; 1 is unscaled TLS"] = 1e-5
+    false_alarm: FalseAlarm = 1 / 15000
+    exclusion_margin: Margin = 0.0
+
+    def score(self, signals: Signals) -> Detection:
+        systems, scale = pack(signals), float(self.scale_per_m)
+        solutions, spare = solve_subsets(systems, scale, self.solver), systems.spare
+        limits = thresholds(self.false_alarm, systems.rows.shape[1])
+        statistic = solutions[:, 0, 0] / scale**2
+        score, excluded = statistic / limits[spare], np.full(len(spare), -1)
+        if len(alarms := np.flatnonzero(score >= 1.0)):
+            subsets = solutions[alarms, 1:, 0] / scale**2
+            rows = suspects(subsets, statistic[alarms], spare[alarms], self.exclusion_margin)
+            passes = subsets[np.arange(len(rows)), rows] < limits[spare[alarms] - 1]
+            excluded[alarms] = np.where(passes, rows, -1)
+        position_m = solutions[np.arange(len(spare)), excluded + 1, 1:4] / scale
+        return as_detection(signals, systems, Findings(score, statistic, position_m), excluded)
+
+    def subsets(self, signals: Ranges) -> Subsets:
+        """Every subset's solution, whether or not there is an alarm."""
+        systems, scale, shape = pack(signals), float(self.scale_per_m), signals.values.shape
+        solutions = solve_subsets(systems, scale, self.solver)[:, 1:] / scale
+        clocks = np.broadcast_to(signals.clocks, shape).reshape(len(solutions), shape[2])
+        spread = np.full((len(solutions), shape[2], 5 + clocks.max(initial=0)), np.nan)
+        epoch, row = np.nonzero(np.arange(solutions.shape[1]) < systems.counts[:, None])
+        channel = systems.channels[epoch, row]
+        clock_of_group = np.zeros((len(solutions), solutions.shape[2] - 4), dtype=np.int64)
+        clock_of_group[epoch, systems.groups[epoch, row]] = clocks[epoch, channel]
+        spread[epoch, channel, :4] = solutions[epoch, row, :4]
+        for group in range(clock_of_group.shape[1]):
+            e, r, c = (index[systems.clocks[epoch] > group] for index in (epoch, row, channel))
+            spread[e, c, 4 + clock_of_group[e, group]] = solutions[e, r, 4 + group]
+        spread = spread.reshape((*shape, spread.shape[2]))
+        return Subsets(spread[..., 0] / scale, spread[..., 1:4], spread[..., 4:])

@@ -1,0 +1,143 @@
+"""Finds a point near the receiver at each epoch, and linearises the ranges there. No header position is used."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import earth
+from ..gnss import atmosphere
+from ..gnss.orbits import Klobuchar
+from ..signals import Flags, Floats, Integers
+from .error_budget import multipath_factor
+from .receiver import Receiver
+from .tracks import Codes, Tracks
+
+_MOST_STEPS = 20
+_SETTLED_M = 1e-3
+# A range that is this far out would drag the point away, and with it the troposphere and the lines of sight.
+_BLUNDER_M = 200.0
+_TROPOSPHERE_SIGMA_M = 0.12
+# With no correction: the vertical delay that is taken as the sigma.
+_UNCORRECTED_IONOSPHERE_M = 9.0
+
+
+class Linearised(NamedTuple):
+    """The fields of `Ranges` with no trial axis, and the ECEF point that they refer to, which is NaN with no fix."""
+
+    reference_m: Floats
+    values: Floats
+    geometry: Floats
+    sigma_m: Floats
+
+
+def _sight(satellites_m: Floats, receiver_m: Floats) -> tuple[Floats, Floats]:
+    """The distance that the signal travels while the Earth turns, and the unit vector to the receiver."""
+    offset_m = receiver_m[:, None] - satellites_m
+    turn = (
+        np.sqrt(np.einsum("esx,esx->es", offset_m, offset_m)) * earth.ROTATION_RAD_PER_S / earth.SPEED_OF_LIGHT_M_PER_S
+    )
+    x, y, fall = satellites_m[..., 0], satellites_m[..., 1], turn**2 / 2
+    offset_m[..., 0] -= turn * y - fall * x
+    offset_m[..., 1] += turn * x + fall * y
+    distance_m = np.sqrt(np.einsum("esx,esx->es", offset_m, offset_m))
+    return distance_m, offset_m / distance_m[..., None]
+
+
+def _fit(geometry: Floats, values: Floats, clocks: Integers) -> tuple[Floats, Floats]:
+    """Unweighted least squares: the step, NaN if it is singular, and each residual over the root of its redundancy."""
+    used = np.isfinite(values)
+    member = (clocks[:, None] == np.arange(clocks.max() + 1)) & used[..., None]
+    design = np.concatenate([np.where(used[..., None], geometry, 0.0), member], axis=2)
+    normal = design.swapaxes(1, 2) @ design
+    diagonal = np.arange(3, design.shape[2])
+    normal[:, diagonal, diagonal] += ~member.any(axis=1)
+    is_regular = np.linalg.det(normal) > 1e-9
+    gains = design @ np.linalg.inv(np.where(is_regular[:, None, None], normal, np.eye(design.shape[2])))
+    values = np.where(used, values, 0.0)
+    solution = np.einsum("esk,es->ek", gains, values)
+    redundancy = 1 - np.einsum("esk,esk->es", gains, design)
+    residuals = np.abs(values - np.einsum("esk,ek->es", design, solution)) / np.sqrt(np.maximum(redundancy, 1e-6))
+    return np.where(is_regular[:, None], solution[:, :3], np.nan), residuals
+
+
+def _coarse_fix(range_m: Floats, satellites_m: Floats, clocks: Integers) -> tuple[Floats, Floats]:
+    """A position from the Earth's centre with no atmosphere, or NaN, and the residuals of `_fit` there."""
+    receiver_m, residuals = np.zeros((len(range_m), 3)), np.zeros(range_m.shape)
+    moving = np.arange(len(range_m))
+    for _ in range(_MOST_STEPS):
+        distance_m, geometry = _sight(satellites_m[moving], receiver_m[moving])
+        step_m, residuals[moving] = _fit(geometry, range_m[moving] - distance_m, clocks)
+        receiver_m[moving] += step_m
+        moving = moving[np.linalg.norm(step_m, axis=1) > _SETTLED_M]
+        if not len(moving):
+            break
+    receiver_m[moving] = np.nan
+    return receiver_m, residuals
+
+
+def _reference(range_m: Floats, satellites_m: Floats, clocks: Integers) -> Floats:
+    """The coarse fix or, where the ranges disagree grossly, the best one that leaves a satellite out."""
+    receiver_m, residuals = _coarse_fix(range_m, satellites_m, clocks)
+    worst_m = np.where(np.isnan(receiver_m[:, 0]), np.inf, residuals.max(axis=1))
+    present: Flags = np.isfinite(range_m)
+    unknowns = 3 + sum(present[:, clocks == clock].any(axis=1) for clock in range(clocks.max() + 1))
+    doubtful = (worst_m > _BLUNDER_M) & (present.sum(axis=1) >= unknowns + 2)
+    # The largest residual nearly always names the blunder. Every other satellite is tried where it does not.
+    for column in (None, *range(range_m.shape[1])):
+        rows = np.flatnonzero(
+            doubtful if column is None else doubtful & present[:, column] & np.isnan(receiver_m[:, 0])
+        )
+        if len(rows):
+            fewer_m = range_m[rows]
+            fewer_m[np.arange(len(rows)), residuals[rows].argmax(axis=1) if column is None else column] = np.nan
+            found_m, left = _coarse_fix(fewer_m, satellites_m[rows], clocks)
+            is_cured = np.isfinite(found_m[:, 0]) & (left.max(axis=1) <= _BLUNDER_M)
+            receiver_m[rows[is_cured]] = found_m[is_cured]
+    return receiver_m
+
+
+@dataclass(frozen=True)
+class Lineariser:
+    """`klobuchar` is None where the ionosphere is not modelled."""
+
+    receiver: Receiver
+    klobuchar: Klobuchar | None
+
+    def __call__(self, codes: Codes, tracks: Tracks, seconds_of_day: Floats) -> Linearised:
+        with np.errstate(all="ignore"):
+            reference_m = _reference(tracks.range_m, tracks.position_m, codes.clocks)
+            latitude, longitude, height_m = (part[:, None] for part in earth.geodetic_from_ecef(reference_m))
+            distance_m, geometry = _sight(tracks.position_m, reference_m)
+        geometry = geometry @ earth.enu_from_ecef(latitude[:, 0], longitude[:, 0]).swapaxes(1, 2)
+        elevation = np.arcsin(np.clip(-geometry[..., 2], -1.0, 1.0))
+        mapping = atmosphere.troposphere_mapping(elevation)
+        if self.klobuchar is None:
+            ionosphere_m, ionosphere_sigma_m = (
+                0.0,
+                _UNCORRECTED_IONOSPHERE_M * atmosphere.ionosphere_obliquity(elevation),
+            )
+        else:
+            azimuth = np.arctan2(-geometry[..., 0], -geometry[..., 1])
+            place = latitude, longitude, azimuth, elevation
+            ionosphere_m = atmosphere.klobuchar_delay_m(self.klobuchar, seconds_of_day[:, None], *place)
+            ionosphere_sigma_m = self.receiver.ionosphere_share * ionosphere_m
+        values = tracks.range_m - distance_m - codes.ionosphere * ionosphere_m
+        values -= mapping * atmosphere.troposphere_zenith_m(latitude, height_m)
+        values[~(elevation >= np.radians(self.receiver.mask_deg))] = np.nan
+        for clock in range(codes.clocks.max() + 1):
+            _remove_median(values, codes.clocks == clock)
+        variance_m2 = (
+            (tracks.accuracy_m if self.receiver.satellite_sigma_m is None else self.receiver.satellite_sigma_m) ** 2
+            + (codes.ionosphere * ionosphere_sigma_m) ** 2
+            + (_TROPOSPHERE_SIGMA_M * mapping) ** 2
+            + (self.receiver.code_sigma_m * codes.noise * multipath_factor(elevation)) ** 2
+        )
+        return Linearised(reference_m, values, geometry, np.sqrt(variance_m2))
+
+
+def _remove_median(values: Floats, columns: Flags) -> None:
+    """Linearise about a clock too: the receiver's may be hundreds of kilometres off."""
+    ordered = np.sort(values[:, columns], axis=1)
+    middle = np.isfinite(ordered).sum(axis=1) // 2
+    values[:, columns] -= ordered[np.arange(len(values)), middle][:, None]

@@ -1,0 +1,129 @@
+"""The recorded scenario: windows of a RINEX file, with a fault added."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, ClassVar, Literal
+
+import numpy as np
+
+from ..errors import InputError
+from ..gnss.orbit_files import read_orbits
+from ..gnss.sidereon_adapter import read_observations
+from ..gnss.times import SECOND
+from ..parameters import Count, Index, NonNegative, Probability
+from ..signals import Floats, Integers, Truth
+from .faults import FAULT_UNITS, add_range_fault, check_onset, watched_window
+from .ranges import PROTECTED_COLUMNS, Ranges
+from .receiver import Receiver
+from .recording import Recording, linearise
+
+# Its multiples, modulo 1, spread evenly and never repeat: they pick the faulty satellite with no random numbers.
+_GOLDEN = (math.sqrt(5) - 1) / 2
+_FARTHEST_POSITION_M = 1000.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class RecordedRanges(Receiver):
+    """Windows of a RINEX observation file, with a bias or a ramp added on one satellite in view."""
+
+    observations: Annotated[Path, "RINEX observations"]
+    orbits: Annotated[Path | tuple[Path, ...], "RINEX navigation or SP3; one file or several"]
+    position_m: Annotated[tuple[float, float, float] | None, "the surveyed ECEF position, for metrics of error"] = None
+    epochs: Annotated[Count, "epochs a trial"] = 1
+    onset: Annotated[Index, "the first faulty and the first watched epoch, from 0"] = 0
+    fault_kind: Annotated[Literal["bias", "ramp"], "m, or m/s"] = "bias"
+    spacing_s: Annotated[NonNegative, "the least time from the end of one trial to the start of the next"] = 300.0
+    calibration_share: Annotated[Probability, "the first part of the epochs, which goes to `fit` and never judges"] = (
+        0.1
+    )
+
+    truth_unit: ClassVar[str] = "m"
+    protected_columns: ClassVar = PROTECTED_COLUMNS
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_onset(self.onset, self.epochs)
+
+    @cached_property
+    def _recording(self) -> Recording:
+        files = self.orbits if isinstance(self.orbits, tuple) else (self.orbits,)
+        if not files:
+            raise InputError("`orbits` is empty. Name a RINEX navigation or SP3 file.")
+        return linearise(read_observations(self.observations), [read_orbits(path) for path in files], self)
+
+    @property
+    def _calibration_epochs(self) -> int:
+        return math.ceil(self.calibration_share * len(self._recording.times))
+
+    @cached_property
+    def _starts(self) -> Integers:
+        """The first epoch of each trial. A trial has no gap, and a satellite that is in view throughout."""
+        ranges, present = self._recording.ranges, self._recording.ranges.present[0]
+        seconds = (self._recording.times - self._recording.times[0]) / SECOND
+        interval_s = ranges.interval_s or 1.0
+        starts, end_s = [], seconds[self._calibration_epochs - 1]
+        for first in range(self._calibration_epochs, len(seconds) - self.epochs + 1):
+            last = first + self.epochs - 1
+            is_due = seconds[first] > end_s and seconds[first] - end_s > self.spacing_s - 0.01 * interval_s
+            is_whole = seconds[last] - seconds[first] < (self.epochs - 0.5) * interval_s
+            if is_due and is_whole and present[first : last + 1].all(axis=0).any():
+                starts.append(first)
+                end_s = seconds[last]
+        return np.array(starts, dtype=np.int64)
+
+    @cached_property
+    def _truth_m(self) -> Floats | None:
+        if self.position_m is None:
+            return None
+        local_m = self._recording.to_local(np.array(self.position_m))
+        distances_m = np.linalg.norm(local_m[np.isfinite(local_m[:, 0])], axis=1)
+        if len(distances_m) and distances_m.min() > _FARTHEST_POSITION_M:
+            raise InputError(
+                f"position_m is {distances_m.min():,.0f} m or more from every fix in {self.observations}. "
+                "Give the antenna's ECEF x, y and z in metres."
+            )
+        return local_m
+
+    @property
+    def recorded_trials(self) -> int:
+        return len(self._starts)
+
+    @property
+    def fault_unit(self) -> str:
+        return FAULT_UNITS[self.fault_kind]
+
+    @property
+    def fault_scale(self) -> float:
+        duration_s = (self.epochs - self.onset) * (self._recording.ranges.interval_s or 1.0)
+        return 50.0 / (duration_s if self.fault_kind == "ramp" else 1.0)
+
+    @property
+    def window(self) -> str:
+        return watched_window(self.onset, self.epochs)
+
+    @property
+    def notes(self) -> list[str]:
+        caution = (
+            f"Trials are at least {self.spacing_s:g} s apart and are counted as independent, although orbit and "
+            "ionosphere errors last for hours. Epochs with no fix are not trials."
+        )
+        return [caution, *self._recording.warnings]
+
+    def _ranges(self, rows: Integers) -> Ranges:
+        whole = self._recording.ranges
+        fields = {name: getattr(whole, name)[0][rows] for name in ("values", "geometry", "sigma_m", "clocks")}
+        return Ranges(interval_s=whole.interval_s, **fields)
+
+    def nominal(self) -> Ranges:
+        return self._ranges(np.arange(self._calibration_epochs)[None])
+
+    def cut(self, indices: Integers, fault: float) -> tuple[Ranges, Truth]:
+        rows = self._starts[indices, None] + np.arange(self.epochs)
+        ranges = self._ranges(rows)
+        rank = ranges.present.all(axis=1).cumsum(axis=1)
+        faulty = (rank > (indices * _GOLDEN % 1 * rank[:, -1]).astype(np.int64)[:, None]).argmax(axis=1)
+        ramp_interval_s = (ranges.interval_s or 1.0) if self.fault_kind == "ramp" else None
+        add_range_fault(ranges.values, faulty, self.onset, fault, ramp_interval_s)
+        return ranges, Truth(self.onset, values=None if self._truth_m is None else self._truth_m[rows], faulty=faulty)

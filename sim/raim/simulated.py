@@ -1,0 +1,192 @@
+"""The simulated scenario."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, ClassVar, Literal, NamedTuple
+
+import numpy as np
+from annotated_types import Ge, Le
+
+from ..errors import InputError
+from ..gnss.atmosphere import ionosphere_obliquity, troposphere_mapping
+from ..noise import choice, gauss_markov, uniform
+from ..parameters import Count, Index, NonNegative, Positive
+from ..signals import Floats, Integers, Truth
+from .error_budget import multipath_factor, thermal_factor
+from .faults import FAULT_UNITS, add_range_fault, check_onset, watched_window
+from .ranges import PROTECTED_COLUMNS, Ranges
+from .sky import STEP_S, OrbitAxis, Sky, at_minutes, load_constellations, sky_over
+
+_SOURCES = 5
+# A built-in constellation is thickened until it shows the wanted number of satellites for this share of the time.
+_LEAST_SHARE, _MOST_COPIES = 0.25, 16
+_LONGEST_TRIAL_S = 4 * 3600
+
+
+class _View(NamedTuple):
+    """The minutes at which a trial may start, and the satellite on each channel then, with -1 for none."""
+
+    sky: Sky
+    starts: Integers
+    channels: Integers
+    copies: int
+    share: float
+
+
+@dataclass(frozen=True)
+class Pseudoranges:
+    """Pseudoranges at one site from a random minute of the day, with a fault on one satellite.
+
+    The errors are Gaussian and independent between satellites. Their sigmas are those at the zenith.
+    """
+
+    satellites: Annotated[Annotated[int, Ge(1), Le(64)] | None, "use this many, the highest; by default all"] = None
+    constellations: Annotated[tuple[Literal["gps", "galileo"], ...], "built in, each with a clock"] = ("gps",)
+    almanacs: Annotated[tuple[Path, ...], "YUMA or SEM files in their place, one a constellation"] = ()
+    latitude_deg: Annotated[float, Ge(-90), Le(90), "of the site"] = 37.0
+    longitude_deg: Annotated[float, Ge(-180), Le(360), "of the site"] = 127.0
+    mask_deg: Annotated[float, Ge(0), Le(90), "lowest elevation used"] = 5.0
+    start_h: Annotated[NonNegative, "the first time at which a trial may start"] = 0.0
+    span_h: Annotated[NonNegative, Le(240), "trials start within this time; 0 fixes the geometry"] = 24.0
+    epochs: Annotated[Count, "epochs a trial"] = 1
+    interval_s: Annotated[Positive, "time between epochs"] = 1.0
+    onset: Annotated[Index, "the first faulty and the first watched epoch, from 0"] = 0
+    fault_kind: Annotated[Literal["bias", "ramp", "orbit"], "m of range, m/s, or m of satellite position"] = "bias"
+    orbit_axis: Annotated[OrbitAxis, "the direction of an orbit fault"] = "radial"
+    faulty: Annotated[Index | None, "the faulty channel, from 0; by default any, at random"] = None
+    thermal_m: Annotated[NonNegative, "receiver noise, white"] = 0.3
+    multipath_m: Annotated[NonNegative, "multipath"] = 0.3
+    ionosphere_m: Annotated[NonNegative, "what the ionosphere correction leaves"] = 0.5
+    troposphere_m: Annotated[NonNegative, "what the troposphere correction leaves"] = 0.12
+    satellite_m: Annotated[NonNegative, "broadcast orbit and clock, the same at all elevations"] = 0.5
+    multipath_tau_s: Annotated[Positive, "correlation time of multipath"] = 25.0
+    slow_tau_s: Annotated[Positive, "correlation time of the atmosphere and satellite errors"] = 1800.0
+    error_ratio: Annotated[NonNegative, "the true errors over those that the receiver assumes"] = 1.0
+    offset_m: Annotated[NonNegative, "sigma of position and clocks about the point of linearisation"] = 10.0
+
+    truth_unit: ClassVar[str] = "m"
+    protected_columns: ClassVar = PROTECTED_COLUMNS
+
+    def __post_init__(self) -> None:
+        check_onset(self.onset, self.epochs)
+        if not any((self.thermal_m, self.multipath_m, self.ionosphere_m, self.troposphere_m, self.satellite_m)):
+            raise InputError("Every sigma is 0, so ranges cannot be weighted. For exact ranges set error_ratio = 0.")
+        if (self.epochs - 1) * self.interval_s > _LONGEST_TRIAL_S:
+            raise InputError("A trial keeps its satellites, so it lasts 4 hours at most. Lower epochs or interval_s.")
+
+    @property
+    def fault_unit(self) -> str:
+        return FAULT_UNITS[self.fault_kind]
+
+    @property
+    def fault_scale(self) -> float:
+        return 20.0 / ((self.epochs - self.onset) * self.interval_s if self.fault_kind == "ramp" else 1.0)
+
+    @property
+    def window(self) -> str:
+        return watched_window(self.onset, self.epochs)
+
+    @property
+    def notes(self) -> list[str]:
+        view, notes = self._view, []
+        if view.copies > 1:
+            notes.append(f"To show {self.satellites} satellites, each constellation is flown {view.copies} times over.")
+        if view.share < 1:
+            notes.append(
+                f"Trials come from the {view.share:.0%} of the time with {self.satellites or 1} or more in view."
+            )
+        return notes
+
+    @cached_property
+    def _view(self) -> _View:
+        constellations = load_constellations(self.constellations, self.almanacs)
+        starts = max(round(self.span_h * 3600 / STEP_S), 1)
+        minutes = math.ceil((self.epochs - 1) * self.interval_s / STEP_S)
+        times_s = 3600 * self.start_h + STEP_S * np.arange(starts + minutes + 1)
+        site_rad = math.radians(self.latitude_deg), math.radians(self.longitude_deg)
+        most = 0
+        for copies in range(1, 1 + (_MOST_COPIES if self.satellites and not self.almanacs else 1)):
+            sky = sky_over(constellations, site_rad, times_s, self.orbit_axis, copies)
+            sine = sky.lowest_sine(starts, minutes)
+            in_view = (sine >= math.sin(math.radians(self.mask_deg))).sum(axis=1)
+            enough, most = in_view >= (self.satellites or 1), int(in_view.max())
+            if enough.mean() >= _LEAST_SHARE or (enough.any() and (self.almanacs or not self.satellites)):
+                highest = np.argsort(-sine[enough], axis=1, kind="stable")[:, : self.satellites or most]
+                absent = np.arange(highest.shape[1]) >= in_view[enough, None]
+                channels = np.where(absent, -1, np.sort(np.where(absent, len(sky.clocks), highest), axis=1))
+                if self.faulty is not None and self.faulty >= (fewest := int((~absent).sum(axis=1).min())):
+                    raise InputError(f"faulty = {self.faulty}, but there may be only {fewest} satellites. Lower it.")
+                return _View(sky, np.flatnonzero(enough), channels, copies, float(enough.mean()))
+        raise InputError(
+            f"{self.satellites or 1} healthy satellite(s) are seldom or never above {self.mask_deg:g}° for a whole "
+            f"trial (at most {most}). Lower `satellites` or `mask_deg`, or add a constellation."
+        )
+
+    @property
+    def _leading(self) -> int:
+        """Noise values before the range errors: the minute, the faulty channel, the position and the clocks."""
+        return 5 + len(self.almanacs or self.constellations)
+
+    @property
+    def noise_size(self) -> int:
+        return self._leading + self._view.channels.shape[1] * (_SOURCES * self.epochs if self.epochs > 1 else 1)
+
+    def generate(self, noise: Floats, fault: float) -> tuple[Ranges, Truth]:
+        view, trials = self._view, np.arange(len(noise))
+        start = choice(noise[:, 0], len(view.starts))
+        satellites = view.channels[start]
+        present = satellites >= 0
+        faulty = (uniform(noise[:, 1]) * present.sum(axis=1)).astype(np.int64)
+        if self.faulty is not None:
+            faulty[:] = self.faulty
+        satellites = np.where(present, satellites, satellites[:, :1])
+        minutes = view.starts[start, None] + np.arange(self.epochs) * self.interval_s / STEP_S
+        offsets_m = at_minutes(view.sky.offsets_m, minutes, satellites)
+        distance_m = np.sqrt(np.einsum("tecx,tecx->tec", offsets_m, offsets_m))
+        geometry = offsets_m / -distance_m[..., None]
+
+        position_m, clocks_m = np.split(self.offset_m * noise[:, 2 : self._leading], [3], axis=1)
+        clocks = view.sky.clocks[satellites]
+        values, sigma_m = self._errors_m(noise[:, self._leading :], np.arcsin(np.minimum(-geometry[..., 2], 1.0)))
+        values += np.einsum("tecx,tx->tec", geometry, position_m) + clocks_m[trials[:, None], clocks][:, None]
+        if fault and self.fault_kind == "orbit":
+            # The receiver predicts the range, and takes the line of sight, from the wrong place.
+            cells = trials, slice(self.onset, None), faulty
+            axes = at_minutes(view.sky.axes, minutes[:, self.onset :], satellites[trials, faulty, None])[:, :, 0]
+            believed_m = offsets_m[cells] + fault * axes
+            believed_distance_m = np.linalg.norm(believed_m, axis=-1)
+            values[cells] += distance_m[cells] - believed_distance_m
+            geometry[cells] = believed_m / -believed_distance_m[..., None]
+        elif fault:
+            add_range_fault(values, faulty, self.onset, fault, self.interval_s if self.fault_kind == "ramp" else None)
+        if not present.all():
+            values = np.where(present[:, None], values, np.nan)
+        clocks = np.broadcast_to(clocks[:, None], values.shape)
+        ranges = Ranges(values, self.interval_s, geometry=geometry, sigma_m=sigma_m, clocks=clocks)
+        positions_m = np.broadcast_to(position_m[:, None], (len(noise), self.epochs, 3))
+        return ranges, Truth(self.onset, values=positions_m, faulty=faulty)
+
+    def _errors_m(self, noise: Floats, elevation_rad: Floats) -> tuple[Floats, Floats]:
+        """The range errors, and the sigma that the receiver assumes for them."""
+        sigmas_m = (
+            self.thermal_m * thermal_factor(elevation_rad),
+            self.multipath_m * multipath_factor(elevation_rad),
+            self.ionosphere_m * ionosphere_obliquity(elevation_rad),
+            self.troposphere_m * troposphere_mapping(elevation_rad),
+            self.satellite_m,
+        )
+        total_m = np.sqrt(sum(sigma_m**2 for sigma_m in sigmas_m))
+        if self.epochs == 1:  # A sum of normal values is one, and fewer dimensions help a rare-event search.
+            return self.error_ratio * total_m * noise[:, None], total_m
+        white, *coloured = np.moveaxis(noise.reshape(len(noise), _SOURCES, -1, self.epochs), 1, 0)
+        taus_s = (self.multipath_tau_s, self.slow_tau_s, self.slow_tau_s, self.slow_tau_s)
+        units = [
+            white,
+            *(gauss_markov(part, tau_s / self.interval_s) for part, tau_s in zip(coloured, taus_s, strict=True)),
+        ]
+        errors_m = np.zeros(total_m.shape)
+        for sigma_m, unit in zip(sigmas_m, units, strict=True):
+            errors_m += sigma_m * unit.swapaxes(1, 2)
+        return self.error_ratio * errors_m, total_m

@@ -1,0 +1,122 @@
+"""From a receiver's code to ranges that are corrected for everything on the satellite's side."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from ..earth import SPEED_OF_LIGHT_M_PER_S
+from ..errors import InputError, suggest
+from ..gnss.observations import Observations, Signal
+from ..gnss.orbits import Orbits
+from ..gnss.signal_names import SYSTEM_NAMES
+from ..gnss.times import Times
+from ..signals import Flags, Floats, Integers
+from .receiver import SIGNALS, Receiver
+
+_L1_WAVELENGTH_M = SPEED_OF_LIGHT_M_PER_S / 1575.42e6
+# The best URA that GPS broadcasts. Some files hold the index, 0, in its place, and SP3 states none.
+_LEAST_ACCURACY_M = 2.0
+
+
+class Codes(NamedTuple):
+    """The code of each satellite, (epochs, satellites), and by satellite what scales its errors.
+
+    group_delay, ionosphere: the multiples of the broadcast group delay and of the delay at L1 that are in the code.
+    noise: the multiple of one signal's noise.
+    """
+
+    satellites: np.ndarray
+    code_m: Floats
+    clocks: Integers
+    group_delay: Floats
+    ionosphere: Floats
+    noise: Floats
+
+
+class Tracks(NamedTuple):
+    """(epochs, satellites), with NaN in `range_m` for what is not to be used.
+
+    position_m: ECEF, when the signal left, in the axes of that instant.
+    unhealthy, no_orbit: why an observation is not used.
+    """
+
+    range_m: Floats
+    position_m: Floats
+    accuracy_m: Floats
+    unhealthy: Flags
+    no_orbit: Flags
+
+
+def _strong_code_m(signal: Signal, receiver: Receiver, recording: Observations) -> Floats:
+    if not receiver.mask_db_hz:
+        return signal.code_m
+    if np.isnan(signal.strength).all():
+        raise InputError(f"{recording.path} states no strength for {signal.rinex_code}. Leave mask_db_hz at 0.")
+    return np.where(signal.strength >= receiver.mask_db_hz, signal.code_m, np.nan)
+
+
+def read_codes(
+    recording: Observations, receiver: Receiver, biases_m: Mapping[str, float], warnings: list[str]
+) -> tuple[Codes, list[str]]:
+    """The codes of the wanted systems, and the names of the signals. `biases_m` go on all of a satellite's signals."""
+    parts, used, is_dual = [], [], receiver.ionosphere == "dual_frequency"
+    for letter, (first, *seconds) in SIGNALS.items():
+        if letter not in receiver.systems.upper() or first not in recording.signal_names:
+            continue
+        signal = recording.signal(first)
+        code_m, wavelength_m = _strong_code_m(signal, receiver, recording), signal.wavelength_m[0]
+        factors = 1.0, (wavelength_m / _L1_WAVELENGTH_M) ** 2, 1.0
+        if is_dual:
+            if (name := next((name for name in seconds if name in recording.signal_names), None)) is None:
+                warnings.append(
+                    f"{recording.path} has no {' or '.join(seconds)}, so {SYSTEM_NAMES[letter]} is left out."
+                )
+                continue
+            second = recording.signal(name)
+            columns = dict(zip(second.satellites, second.code_m.T, strict=True))
+            second_m = np.stack([columns.get(name, np.full(len(code_m), np.nan)) for name in signal.satellites], axis=1)
+            ratio = (second.wavelength_m[0] / wavelength_m) ** 2
+            code_m, first = (ratio * code_m - second_m) / (ratio - 1), f"{first} with {name}"
+            # The broadcast clock is that of this combination, except BeiDou's, which is that of B3I.
+            factors = ratio / (ratio - 1) * (letter == "C"), 0.0, np.hypot(ratio, 1) / (ratio - 1)
+        count = len(signal.satellites)
+        parts.append(
+            (np.array(signal.satellites), code_m, np.full(count, len(parts)), *(np.full(count, x) for x in factors))
+        )
+        used.append(first)
+    if not parts:
+        wanted = " or ".join(" with ".join(SIGNALS[letter][: 1 + is_dual]) for letter in receiver.systems.upper())
+        raise InputError(
+            f"{recording.path} has no code of {wanted}; it has {', '.join(recording.signal_names) or 'no named signal'}. "
+            "Change `systems` or `ionosphere`."
+        )
+    codes = Codes(*(np.concatenate(column, axis=-1) for column in zip(*parts, strict=True)))
+    for satellite, bias_m in biases_m.items():
+        if satellite not in codes.satellites:
+            raise InputError(
+                f"{recording.path} has no code of {satellite}. {suggest(satellite, codes.satellites.tolist())}"
+            )
+        codes.code_m[:, codes.satellites == satellite] += bias_m
+    return codes, used
+
+
+def track(codes: Codes, times: Times, orbit_files: list[Orbits]) -> Tracks:
+    """Satellite positions and corrected ranges. Each comes from the first file that knows the satellite then."""
+    shape = codes.code_m.shape
+    range_m, accuracy_m, position_m = np.full(shape, np.nan), np.full(shape, np.nan), np.full((*shape, 3), np.nan)
+    wanted, unhealthy = np.isfinite(codes.code_m), np.zeros(shape, dtype=bool)
+    for orbits in orbit_files:
+        rows = np.flatnonzero(orbits.covers(times))
+        code_m = np.where(wanted[rows], codes.code_m[rows], np.nan)
+        states = orbits.states(times[rows], codes.satellites.tolist(), -code_m / SPEED_OF_LIGHT_M_PER_S)
+        known = np.isfinite(states.clock_s) & np.isfinite(states.position_m[..., 0])
+        clock_s = states.clock_s - codes.group_delay * np.nan_to_num(states.group_delay_s)
+        row, column = np.nonzero(known)
+        cells = rows[row], column
+        range_m[cells] = np.where(states.healthy, code_m + SPEED_OF_LIGHT_M_PER_S * clock_s, np.nan)[known]
+        # The code gives the time of sending on the satellite's clock, which may be a millisecond off.
+        position_m[cells] = states.position_m[known] - states.velocity_m_per_s[known] * clock_s[known, None]
+        accuracy_m[cells] = np.fmax(states.accuracy_m[known], _LEAST_ACCURACY_M)
+        unhealthy[cells], wanted[cells] = ~states.healthy[known], False
+    return Tracks(range_m, position_m, accuracy_m, unhealthy, wanted)

@@ -1,0 +1,1 @@
+"""The RAIM campaign, its exhibits, and positioning from RINEX files."""
