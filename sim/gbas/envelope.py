@@ -17,7 +17,7 @@ _BINS = 9
 _FEWEST_SAMPLES = 8
 _FEWEST_IN_A_BIN = 20
 _SHAPE_ERROR = 0.02  # no polynomial follows a real curve better than this, however many samples a bin has
-_FLOOR = 0.8
+_FLOOR, _CEILING = 0.8, 1.5  # of the straight lines between the bins' sigmas
 _FEWEST_IN_A_TAIL = 10
 
 
@@ -82,13 +82,15 @@ def fit_envelope(sample: Sample, degree: int) -> Envelope:
     if not pooled[1] > 0:
         raise InputError("The nominal data hold no noise, or a NaN, so no threshold can be set from them.")
     if sample.elevation_rad is None:
-        return Envelope.flat(*pooled, sample.independent)
+        # The plain sigma of a mixture is too small for its noisy members. This is E[σ⁴]/E[σ²], which leans to them.
+        leaning = np.sqrt(np.mean((values - pooled[0]) ** 4) / 3) / pooled[1]
+        return Envelope.flat(pooled[0], max(float(leaning), pooled[1]), sample.independent)
     elevation, worth = sample.elevation_rad.ravel(), sample.independent / values.size
     bins = _joined_bins(elevation, _FEWEST_IN_A_BIN / worth)
     counts = np.bincount(bins)
     centres, means = np.bincount(bins, elevation) / counts, np.bincount(bins, values) / counts
-    # A polynomial through every bin would follow their errors, and swing between them.
-    degree = min(degree, max(len(counts) - 2, min(len(counts) - 1, 1)))
+    # With fewer than two bins a degree, a polynomial follows their errors and swings wide at its ends.
+    degree = min(degree, len(counts) // 2)
     grid = np.clip(GRID_RAD, elevation.min(), elevation.max())
 
     def curve(y: Floats, error: Floats) -> Floats:
@@ -100,7 +102,8 @@ def fit_envelope(sample: Sample, degree: int) -> Envelope:
     mean = np.clip(curve(means, sigmas_about(means[bins]) / np.sqrt(counts)), means.min(), means.max())
     sigmas = sigmas_about(np.interp(elevation, GRID_RAD, mean))
     sigma = curve(sigmas, sigmas * np.sqrt(1 / (2 * worth * counts) + _SHAPE_ERROR**2))
-    return Envelope(mean, np.maximum(sigma, _FLOOR * np.interp(grid, centres, sigmas)), pooled, sample.independent)
+    lines = np.interp(grid, centres, sigmas)
+    return Envelope(mean, np.clip(sigma, _FLOOR * lines, _CEILING * lines), pooled, sample.independent)
 
 
 def _joined_bins(elevation_rad: Floats, fewest: float) -> np.ndarray:

@@ -98,11 +98,12 @@ def _read(path: Path, orbit_paths: tuple[Path, ...], name: str, _: object) -> Re
     z_m = signal.code_m - signal.carrier_m
     paired = np.isfinite(z_m).any(axis=0)
     if not paired.any():
-        raise InputError(" ".join([*signal.warnings, _no_carrier(observations, name, channels)]))
+        unknown_channels = [warning for warning in signal.warnings if "channel" in warning]
+        raise InputError(" ".join([_no_carrier(observations, name, channels), *unknown_channels]))
     warnings = [*observations.warnings, *signal.warnings]
     if not paired.all():
         left_out = ", ".join(np.array(signal.satellites)[~paired])
-        warnings.append(f"{path.name} never has both code and carrier of {left_out}, so they are not monitored.")
+        warnings.append(f"{path.name} never has both code and carrier of {left_out}, which cannot be monitored.")
     z_m, satellites = z_m[:, paired], tuple(np.array(signal.satellites)[paired].tolist())
     step_s = np.diff(observations.times, prepend=observations.times[0]) / SECOND
     restart = signal.lost_lock | np.diff(signal.half_cycle, axis=0, prepend=signal.half_cycle[:1])
@@ -134,7 +135,7 @@ def _no_carrier(observations: Observations, name: str, channels: dict[str, int])
     signals = {other: observations.signal(other, channels) for other in observations.signal_names}
     usable = [other for other, one in signals.items() if np.isfinite(one.code_m - one.carrier_m).any()]
     cure = f"Set `signal` to one that has both: {', '.join(usable)}." if usable else "No signal in it has both."
-    return f"The monitors need code and carrier together, and {observations.path.name} has none for {name}. {cure}"
+    return f"{observations.path} has no carrier to go with the code of {name}, and the monitors need both. {cure}"
 
 
 def _clock_jumps_m(z_m: Floats, restart: Flags) -> Floats:

@@ -16,7 +16,7 @@ from ..signals import Fault, Floats, Integers, Truth
 from .envelope import Envelope, Sample, TooLittleDataError, epochs_in, fit_envelope
 from .faults import FaultShape
 from .receiver import Receivers
-from .recording import DEFAULT_SIGNAL, read_recording
+from .recording import DEFAULT_SIGNAL, Recording, read_recording
 from .signals import Arc, Ranging
 from .sky import DAY_S
 from .specification import CCD, INNOVATION, WARM_UP_S, Specification
@@ -55,7 +55,7 @@ class Station(Receivers, FaultShape):
     duration_s: Annotated[_Seconds | None, "of the fault; by default 1 s past the check"] = None
     rest_s: Annotated[_Seconds | None, f"between faults in the continuous schedule; {_PUBLISHED}"] = None
     k_fa: Annotated[Positive | None, f"K_fa of the MDE; {_PUBLISHED}"] = None
-    miss_probability: Annotated[Probability, Lt(0.5), "sets K_md of the MDE"] = 1e-3
+    miss_probability: Annotated[Positive, Lt(0.5), "sets K_md of the MDE"] = 1e-3
     inflation: Annotated[Positive | None, f"f of the MDE; {_PUBLISHED}"] = None
     observations: Annotated[Path | list[Path] | None, "RINEX files of one site, to use in place of simulation"] = None
     orbits: Annotated[Path | list[Path] | None, "recorded: RINEX navigation or SP3 files, for elevations"] = None
@@ -112,7 +112,7 @@ class Station(Receivers, FaultShape):
         return timing
 
     @cached_property
-    def _recordings(self) -> tuple:
+    def _recordings(self) -> tuple[Recording, ...]:
         files, orbits = (
             [one] if isinstance(one, Path | str) else one or [] for one in (self.observations, self.orbits)
         )

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import InputError
-from ..signals import Flags, Integers
+from ..signals import Flags, Floats, Integers
 from .envelope import TooLittleDataError, epochs_in
 from .recording import Recording, Span, cut_windows
 from .signals import Arc, Ranging
@@ -20,6 +20,7 @@ NO_ORBITS = "No orbits were given, so elevations are unknown and one threshold s
 _STRIDE_S = 50.0
 _MOST_VALUES = 2**22
 _OUTLIER_RATIO, _GROSS_RATIO = 6.0, 30.0
+_LARGEST_NOMINAL_M_PER_S = 0.01
 
 
 class Calibration(NamedTuple):
@@ -42,19 +43,24 @@ def calibration_windows(spans: Sequence[tuple[Recording, Span]], lead_s: float) 
             "warm-up and a little more."
         )
     places = places[:: -(-len(places) * (lead + stride) // _MOST_VALUES)]
-    suspect = _suspect(cut_windows(places, lead + stride), lead)
-    names = sorted({one.satellites[column] for one, column, _ in itertools.compress(places, suspect)})
-    warning = (
-        f"{suspect.sum()} of {len(places)} calibration windows, of {', '.join(names)}, diverge far more than the "
-        "others. They were left out of the calibration, where they would have widened the threshold."
-    )
-    return Calibration(cut_windows(list(itertools.compress(places, ~suspect)), lead + stride), [warning] * bool(names))
+    windows, warnings = cut_windows(places, lead + stride), []
+    rates = Divergence(max(CCD.statistic.tau_s, 2 * interval_s)).of(windows)[:, lead:]
+    suspect = _suspect(windows, np.abs(rates).max(axis=1))
+    if names := sorted({one.satellites[column] for one, column, _ in itertools.compress(places, suspect)}):
+        warnings.append(
+            f"{suspect.sum()} of {len(places)} calibration windows, of {', '.join(names)}, diverge far more than the "
+            "others. They were left out of the calibration, where they would have widened the threshold."
+        )
+    if abs(common := rates[~suspect].mean()) > _LARGEST_NOMINAL_M_PER_S:
+        warnings.append(
+            f"Code and carrier diverge by {common:.2g} m/s on average in the calibration data, far more than a quiet "
+            "ionosphere explains. A monitor takes that for normal, and will not alarm on it: check the receiver."
+        )
+    return Calibration(cut_windows(list(itertools.compress(places, ~suspect)), lead + stride), warnings)
 
 
-def _suspect(windows: Ranging, lead: int) -> Flags:
+def _suspect(windows: Ranging, peak: Floats) -> Flags:
     """Windows with a fault or an unflagged slip. A low satellite diverges more too, but is rough in proportion."""
-    statistic = Divergence(max(CCD.statistic.tau_s, 2 * (windows.interval_s or 0.0)))
-    peak = np.abs(statistic.of(windows)[:, lead:]).max(axis=1)
     change_m = np.diff(windows.values, axis=1)
     roughness_m = np.median(np.abs(change_m - np.median(change_m, axis=1, keepdims=True)), axis=1)
     ratio = peak / np.maximum(roughness_m, 1e-3)

@@ -17,6 +17,7 @@ from ....sim.gbas.sky import runs
 from ....sim.gbas.specification import WARM_UP_S
 from ....sim.gbas.windows import NO_ORBITS, calibration_windows
 from ....sim.gnss import recognise
+from ....sim.gnss.formats import read_as
 from ....sim.gnss.times import show
 from ....sim.signals import Floats
 from ...recorded.findings import Applied, Columns
@@ -60,10 +61,11 @@ class MonitorApplication:
 
 
 def _holds_orbits(path: Path) -> bool:
-    try:
-        return recognise(read_head(path)) in ("RINEX navigation", "SP3")
-    except InputError:  # reported when the file is read as observations, without stopping the others
-        return False
+    """A file that is neither kind stops everything: it may be the orbits, without which the thresholds differ."""
+    kind = recognise(read_head(path))
+    if kind is None or kind.endswith("almanac"):
+        read_as(path, "RINEX observations", "RINEX navigation", "SP3")  # raises, and says what the file begins with
+    return kind != "RINEX observations"
 
 
 def _monitor(make_subject: Callable[..., Subject], recording: Recording) -> Monitored:
@@ -91,7 +93,7 @@ def _monitor(make_subject: Callable[..., Subject], recording: Recording) -> Moni
             found.shortfall = str(error)
             found.warnings.append(f"The {judged} half is not judged, as the {other} gives no threshold. {error}")
             continue
-        found.warnings += [f"In the {other} half, {warning}" for warning in calibration.warnings]
+        found.warnings += [f"The {other} half: {warning}" for warning in calibration.warnings]
         if isinstance(subject.plugin, Monitor) and (samples := subject.plugin.calibration[0].samples) < _FEW_SAMPLES:
             found.warnings.append(
                 f"The threshold for the {judged} half rests on about {samples:.0f} independent samples, so it is rough."
@@ -158,5 +160,5 @@ def _add(applied: Applied, found: Monitored, subject: Subject) -> None:
     )
     if recording.elevation_rad is not None and np.isnan(recording.elevation_rad[judged]).any():
         found.warnings.append("Where an elevation is unknown, the threshold is that of the lowest satellites.")
-    applied.warnings.extend(f"{name}: {warning}" for warning in found.warnings)
+    applied.warnings.extend(f"{name}. {warning}" for warning in found.warnings)
     applied.pieces.extend(pieces_for(recording, found.statistic, found.score, subject))

@@ -105,7 +105,7 @@ def _row(case: Case, monitor: Monitor | None, alarm_level: float, degrees: int |
 
 
 def _rounded(value: Floats | float) -> str:
-    return np.format_float_positional(float(value), precision=3, fractional=False, unique=False, trim="k").rstrip(".")
+    return f"{float(value):#.3g}".rstrip(".")
 
 
 @dataclass(frozen=True)

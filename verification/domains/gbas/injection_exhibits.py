@@ -49,7 +49,7 @@ class Schedule(ByMonitor):
         plotting.legend(figure, 3)
         station = cases[0].station
         data = (
-            f"One simulated day at {1 / station.epoch_s:g} Hz from {station.receivers} receiver(s), with the filters "
+            f"One simulated day at {1 / station.epoch_s:g} Hz from {station.receivers} receiver{'s' * (station.receivers > 1)}, with the filters "
             "running through whole passes. The MDE is injected on all satellites of the first receiver"
             if station.recorded_trials is None
             else "The judged part of the recording, with the filters running through whole arcs. The MDE is injected "

@@ -69,6 +69,8 @@ class TimeToDetect(ByMonitor):
                 f"The crossover is at {rate:.2f} m/s: the {slow} monitor is the faster below it, and the {fast} "
                 "monitor above. The published figures are 40 s for 0.02 m/s, 5 s for 0.3 m/s, and 0.15 m/s."
             )
+        elif len(cases) == 2:
+            sentences.append("There is no crossover between 0.01 and 1 m/s.")
         for axis, ticks in ((panel.xaxis, [0.01, 0.02, 0.05, 0.1, 0.3, 1]), (panel.yaxis, [1, 2, 5, 10, 20, 40, 100])):
             axis.set_ticks(ticks, [f"{tick:g}" for tick in ticks])
             axis.set_minor_formatter(NullFormatter())

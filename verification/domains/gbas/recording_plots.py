@@ -62,10 +62,10 @@ def _history(recording: Recording, statistic: Floats, score: Floats, label: str)
 def _by_elevation(name: str, elevation_deg: Floats, statistic: Floats, score: Floats, label: str) -> Picture:
     figure, axes = plotting.new_figure(1, 2, height_in=3.3)
     for flags, colour, kind in ((score < 1.0, plotting.BLUE, "no alarm"), (score >= 1.0, plotting.VERMILION, "alarm")):
-        shown = np.flatnonzero(flags)[:: 1 + np.count_nonzero(flags) // _MOST_DOTS]
         for panel, values in zip(axes, (statistic, score), strict=True):
-            if len(shown):
-                panel.plot(elevation_deg.flat[shown], values.flat[shown], ".", markersize=2, color=colour, label=kind)
+            x, y = elevation_deg.T[flags.T], values.T[flags.T]  # by satellite, so that thinning drops none
+            if len(shown := plotting.envelope(y, _MOST_DOTS)):
+                panel.plot(x[shown], y[shown], ".", markersize=2, color=colour, label=kind)
     axes[1].axhline(1.0, label="threshold", **plotting.LIMIT_LINE)
     for panel, text in zip(axes, (label, "score"), strict=True):
         panel.set(xlim=(0, 90), xlabel="elevation (°)", ylabel=text)

@@ -1,0 +1,76 @@
+"""What GBAS trials cost beside their noise, and what the whole campaign costs from a cold start."""
+
+import os
+import subprocess
+import sys
+import tracemalloc
+from collections import deque
+from pathlib import Path
+
+import pytest
+
+from navbench.campaigns import streams
+from navbench.campaigns.experiment import Experiment
+from navbench.campaigns.trials import run_trials
+from navbench.verification import catalog
+
+TRIALS = 8192
+
+
+def experiment(monitor, metric, fault):
+    def part(role, name, **parameters):
+        return catalog.component(role, name, parameters, Path(), name)
+
+    scenario = part("scenario", "gbas.station", monitor=monitor)
+    return Experiment(scenario, part("algorithm", f"gbas.{monitor}"), part("metric", metric), scenario, 1, "", fault)
+
+
+@pytest.mark.parametrize(
+    ("monitor", "metric", "fault", "target"),
+    [
+        ("ccd", "missed_detection", "mde", 1.5),
+        ("ccd", "false_alarm", 0.0, 1.5),
+        ("innovation", "false_alarm", 0.0, None),
+    ],
+)
+def test_trials_against_their_noise(speedup, figure, monitor, metric, fault, target):
+    trials = experiment(monitor, metric, fault)
+    noise_size = trials.source().noise_size
+    ratio = speedup(
+        lambda: run_trials(trials, 0, TRIALS, streams.JUDGING),
+        lambda: deque(streams.noise_blocks(1, streams.JUDGING, noise_size, 0, TRIALS), maxlen=0),
+        rounds=9,
+        peer_rounds=9,
+    )
+    figure(f"gbas: {monitor} {metric} trials, over drawing their noise", 1 / ratio, at_most=target)
+
+
+def test_memory_does_not_grow_with_the_trials(benchmark, figure):
+    trials = experiment("ccd", "missed_detection", "mde")
+
+    def peak_bytes(count):
+        tracemalloc.start()
+        run_trials(trials, 0, count, streams.JUDGING)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return peak
+
+    benchmark.pedantic(peak_bytes, (256,), rounds=1)
+    figure("gbas: peak memory of ten times the trials, as a ratio", peak_bytes(40_960) / peak_bytes(4096), at_most=1.1)
+
+
+def test_whole_campaign_from_a_cold_start(benchmark, figure, tmp_path):
+    command = [sys.executable, "-m", "navbench.cli", "run", "gbas", "--workers", "1", "--out", str(tmp_path / "run")]
+
+    def run():
+        child = subprocess.Popen(
+            command, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}, stdout=subprocess.DEVNULL
+        )
+        _, status, usage = os.wait4(child.pid, 0)
+        child.returncode = os.waitstatus_to_exitcode(status)
+        assert child.returncode == 0
+        return usage
+
+    usage = benchmark.pedantic(run, rounds=1)
+    figure("gbas: campaign with compilation and report (CPU s)", usage.ru_utime + usage.ru_stime, at_most=70)
+    figure("gbas: its peak memory (MB)", usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10), at_most=1000)
