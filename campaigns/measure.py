@@ -43,7 +43,7 @@ def measure(job: Job, goal: Goal) -> Evidence:
     if kind != "probability" or goal.method == "monte_carlo":
         return sample_until_settled(job, goal)
     if goal.method == "auto" and not _is_too_rare_to_count(job, goal):
-        return sample_until_settled(job, goal, "Counting reaches this limit." if goal.limits else "")
+        return sample_until_settled(job, goal, "A limit of this size is checked by counting." if goal.limits else "")
     return _measure_rare(job, goal)
 
 

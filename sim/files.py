@@ -2,6 +2,7 @@
 
 import codecs
 import gzip
+import re
 import zlib
 from pathlib import Path
 
@@ -12,6 +13,7 @@ MAX_UNPACKED_BYTES = 2**31
 HEAD_BYTES = 2**16
 _GZIP_MAGIC = b"\x1f\x8b"
 _CHUNK_BYTES = 2**24
+_STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(0x80, 0x100)}
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -68,9 +70,18 @@ def decode(content: bytes) -> str:
         try:
             text = content.decode("utf-8")
         except UnicodeDecodeError:
-            text = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+            text = _not_quite_utf8(content.removeprefix(codecs.BOM_UTF8))
     # Old DOS tools end a file with Ctrl-Z.
     return text.lstrip("\ufeff").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _not_quite_utf8(content: bytes) -> str:
+    """Windows-1252, unless most of the letters are UTF-8 and only some strayed in from it."""
+    text = content.decode("utf-8", errors="surrogateescape")
+    valid = len(content.decode("utf-8", errors="ignore"))
+    if len(text) - valid >= valid - len(text.encode("ascii", errors="ignore")):
+        return content.decode("cp1252", errors="replace")
+    return text.translate(_STRAY_BYTES)
 
 
 def _unmarked_utf16(content: bytes) -> str | None:
@@ -84,6 +95,19 @@ def _unmarked_utf16(content: bytes) -> str | None:
 def read_text(path: Path) -> str:
     """A text file's content, however it was packed, encoded and line-ended."""
     return decode(read_bytes(path))
+
+
+def read_prose(path: Path) -> str:
+    """Like `read_text`, for a file whose words reach a report: a code page that would garble them is refused."""
+    content = read_bytes(path)
+    text = decode(content)
+    is_guess = not (content.startswith(tuple(mark for mark, _ in _MARKS)) or _unmarked_utf16(content))
+    is_guess = is_guess and content.decode("utf-8", errors="ignore").encode() != content
+    # Western words have an accent here and there. Other scripts, read as Windows-1252, are little else.
+    if is_guess and (found := re.search(r"[^\x00-\x7f]{4}|\ufffd", text)):
+        line = text.count("\n", 0, found.start()) + 1
+        raise InputError(f"{path}, line {line}: the text is in an unknown code page. Save the file as UTF-8.")
+    return text
 
 
 def read_head(path: Path, size: int = HEAD_BYTES) -> str:

@@ -74,6 +74,25 @@ def test_toml_mistakes_get_their_cure(tmp_path, line, cure):
         read_campaign(tmp_path / "c.toml")
 
 
+@pytest.mark.parametrize(
+    ("title", "encoding"), [("Проверка", "cp1251"), ("误警测试", "gbk"), ("誤警報の試験", "cp932")]
+)
+def test_a_code_page_that_would_garble_the_report_is_refused(tmp_path, title, encoding):
+    path = write_campaign(tmp_path)
+    text = path.read_text().replace("Test", title)
+    path.write_bytes(text.encode(encoding))
+    with pytest.raises(InputError, match=r"line 1.*Save the file as UTF-8"):
+        read_campaign(path)
+    path.write_text(text, "utf-8")
+    assert read_campaign(path).definition.title == title
+
+
+def test_one_stray_byte_leaves_utf8_whole(tmp_path):
+    path = write_campaign(tmp_path)
+    path.write_bytes(path.read_text().replace("Test", "Maß für Maß").encode() + b"# 5\xb0")
+    assert read_campaign(path).definition.title == "Maß für Maß"
+
+
 def test_a_sweep_must_hold_at_its_worst_point(tmp_path):
     entry = run_here(tmp_path, {"sweep": {"algorithm.threshold": [6, 2, 5]}})["R1"]
     assert [point["verdict"] for point in entry["points"]] == ["pass", "fail", "pass"]

@@ -11,7 +11,7 @@ from typing import Any
 
 from ...campaigns.plugins.code import is_file
 from ...sim.errors import InputError, suggest
-from ...sim.files import read_text
+from ...sim.files import read_prose
 from .. import catalog
 from .overrides import override, with_variables
 from .schema import Definition, validated
@@ -62,7 +62,7 @@ def find_campaign(campaign: str | PathLike[str]) -> tuple[Path, bool]:
 def read_campaign(campaign: str | PathLike[str], overrides: Mapping[str, Any] | None = None) -> Campaign:
     path, is_built_in = find_campaign(campaign)
     origin = str(campaign if is_built_in else path)
-    document = _parsed(read_text(path), origin)
+    document = _parsed(read_prose(path), origin)
     folder = Path.cwd() if is_built_in else path.resolve().parent
     override(document, overrides or {}, folder)
     name = path.resolve().parent.name if path.name == "campaign.toml" else path.stem
