@@ -64,7 +64,8 @@ def checked_detection(name: str, returned: Any, signals: Signals) -> Detection:
     # -inf is what log(0) or a division by zero leaves behind, and it would read as "no alarm".
     if not score.min(initial=0.0) > -np.inf:
         _refuse_any(name, "score", score, ~(score > -np.inf), judged, "Detection(score, judged=mask)")
-    return replace(detection, score=score, judged=judged)
+    unchanged = score is detection.score and judged is detection.judged
+    return detection if unchanged else replace(detection, score=score, judged=judged)
 
 
 def checked_estimate(name: str, returned: Any, signals: Signals) -> Estimate:

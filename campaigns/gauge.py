@@ -42,10 +42,25 @@ class Gauge:
     def traits(self) -> Traits:
         return Traits(**{name: getattr(self.plugin, name, usual) for name, usual in vars(Traits()).items()})
 
+    def _is_plainly_sound(self, outcomes: Outcomes, trials: int) -> bool:
+        """A quick yes for the many small batches of a rare-event search. A no only means the full checks."""
+        flags = (outcomes.values,) if outcomes.counted is None else (outcomes.values, outcomes.counted)
+        return (
+            getattr(self.plugin, "kind", None) == "probability"
+            and outcomes.censored is None
+            and all(type(part) is np.ndarray and part.dtype == bool and part.shape == (trials,) for part in flags)
+            and (outcomes.counted is None or bool(outcomes.counted.all()))
+            and type(outcomes.closeness) is np.ndarray
+            and outcomes.closeness.shape == (trials,)
+            and not np.isnan(outcomes.closeness).any()
+        )
+
     def measure(self, batch: Batch) -> Outcomes:
         with blame(self.name, "measure()"):
             returned = self.plugin.measure(batch)
         outcomes = returned if isinstance(returned, Outcomes) else Outcomes(returned)
+        if self._is_plainly_sound(outcomes, len(batch)):
+            return outcomes
         values = real_array(self.name, "result", outcomes.values)
         parts = {"values": values, "counted": outcomes.counted, "censored": outcomes.censored}
         for name, part in (parts | {"closeness": outcomes.closeness}).items():

@@ -44,6 +44,7 @@ def climb(
         heights = landscape(points)
         return np.where(heights.event, np.inf, np.minimum(heights.closeness, 1e300)) if to_event else heights.closeness
 
+    rng = np.random.Generator(np.random.SFC64(rng.integers(2**63, size=4)))  # numpy's fastest, for the many kicks
     chains = population // CHAIN_LENGTH
     x = rng.standard_normal((chains * CHAIN_LENGTH, landscape.size))
     g, kicks = height(x), np.empty((chains - chains // 2, landscape.size))
