@@ -125,6 +125,33 @@ def discretise(F: Floats, density: Floats, dt: float, Phi: Floats, Q: Floats, sc
 
 
 @njit(cache=True, error_model="numpy")
+def vibration(increments: Floats, imu_times_s: Floats, first: int, last: int, density: Floats) -> None:
+    """The density (6,) of the white noise that would scatter these samples as much, from each one to the next.
+
+    A sampled IMU folds some of its vibration down to low frequencies, so on a rough road it is noisier than at rest.
+    """
+    first = max(first, 1)
+    for axis in range(6):
+        density[axis] = 0.0
+    for k in range(first, last + 1):
+        span, before = imu_times_s[k + 1] - imu_times_s[k], imu_times_s[k] - imu_times_s[k - 1]
+        ratio, weight = span / before, 1 / (2 * span * (last + 1 - first))
+        for axis in range(6):
+            density[axis] += weight * (increments[k, axis] - ratio * increments[k - 1, axis]) ** 2
+
+
+@njit(cache=True, error_model="numpy")
+def add_body_noise(P: Floats, F: Floats, density: Floats, gyro_s: float, accel_s: float) -> None:
+    """Add what densities along the body's axes (6,) do to φ and δv in these times. F holds −C."""
+    for i in range(3):
+        for j in range(3):
+            for axis in range(3):
+                share = F[6 + i, 9 + axis] * F[6 + j, 9 + axis]
+                P[6 + i, 6 + j] += share * density[axis] * gyro_s
+                P[3 + i, 3 + j] += share * density[3 + axis] * accel_s
+
+
+@njit(cache=True, error_model="numpy")
 def correct(row: Floats, x: Floats) -> None:
     """Add the estimated errors x to a row."""
     north, east = radii_of_curvature_m(row[0])

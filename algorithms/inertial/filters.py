@@ -26,6 +26,8 @@ class _Coupled:
     noise_factor: Annotated[Positive, "multiplies the standard deviations of the IMU's process noise"] = 1.0
     reject_sigmas: Annotated[Positive | None, "skip epochs whose RMS innovation is past this, for up to 5 s"] = None
     imu_shift_s: Annotated[float, Ge(-1), Le(1), "added to the IMU's stamps, to undo a known time offset"] = 0.0
+    wheeled: Annotated[bool, "a road or rail vehicle, which moves neither sideways nor off its road"] = False
+    slip_m_per_s: Annotated[Positive, "the sigma with which that holds"] = 0.2
 
     _tight: ClassVar[bool]
 
@@ -49,7 +51,8 @@ class _Coupled:
     def _estimate(self, signals: InertialSignals) -> Estimate:
         shape, gate = signals.values.shape[:2], (self.reject_sigmas or math.inf) ** 2
         rows, covariance, tests = np.empty((*shape, ROW)), np.empty((*shape, 9, 9)), np.empty((*shape, 3))
-        for trial, record in enumerate(forward_passes(signals, self._tight, self.noise_factor, gate, keep=self.smooth)):
+        options = {"noise_factor": self.noise_factor, "gate": gate, "slip_m_per_s": self.wheeled * self.slip_m_per_s}
+        for trial, record in enumerate(forward_passes(signals, self._tight, keep=self.smooth, **options)):
             if self.smooth:
                 smooth_back(record)
             rows[trial], covariance[trial], tests[trial] = record.rows, record.covariance[:, :9, :9], record.tests
@@ -83,7 +86,7 @@ class Loose(_Coupled):
 
 @dataclass(frozen=True)
 class Tight(_Coupled):
-    """The 17-state filter on pseudoranges and their rates. It needs no fix, so fewer than four satellites still help."""
+    """The 17-state filter on pseudoranges and their rates. It needs no fix, so it can use three satellites."""
 
     _tight: ClassVar[bool] = True
 

@@ -1,4 +1,4 @@
-"""What GPS says about the error states. Each kernel fills z, H and R, which start at zero, and returns their rows.
+"""What GPS and wheels say about the error states. Kernels fill z, H and R, which start at zero.
 
 `arm` is the lever arm in navigation axes, and `extra` what the antenna's reported velocity has over the IMU's.
 """
@@ -11,7 +11,7 @@ from ...sim.earth import ECCENTRICITY_SQUARED, radii_of_curvature_m
 from ...sim.signals import Floats
 from .error_dynamics import put_column, unit
 from .mechanisation import CLOCK
-from .rotations import Vector, cross
+from .rotations import Vector, cross, rotate
 
 
 @njit(cache=True, error_model="numpy")
@@ -40,8 +40,8 @@ def from_fix(
 @njit(cache=True, error_model="numpy")
 def from_ranges(
     row: Floats, arm: Vector, extra: Vector, ranges: Floats, satellites: Floats, noise: Floats, z: Floats, H: Floats, R: Floats
-) -> int:  # fmt: skip
-    """Pseudoranges and their rates, (satellites, 2 or more), with the 2×2 covariance of each pair on `noise`'s diagonal."""
+) -> int:
+    """Pseudoranges and their rates, (satellites, 2 or more), with their two variances on `noise`'s diagonal."""
     sin, cos, sin_lon, cos_lon = math.sin(row[0]), math.cos(row[0]), math.sin(row[1]), math.cos(row[1])
     _, east = radii_of_curvature_m(row[0])
     # The antenna as seen from the Earth's centre, in navigation axes.
@@ -71,3 +71,14 @@ def from_ranges(
             H[m, 15 + kind], H[m, 16 - kind], R[m, m] = 1.0, 0.0, noise[kind, kind]
             m += 1
     return m
+
+
+@njit(cache=True, error_model="numpy")
+def from_wheels(row: Floats, across: tuple[Vector, Vector], z: Floats, H: Floats) -> None:
+    """A vehicle on wheels has no velocity along the two body axes `across`."""
+    q, v = (row[6], row[7], row[8], row[9]), (row[3], row[4], row[5])
+    for m in range(2):
+        axis = rotate(q, across[m])
+        z[m] = -(axis[0] * v[0] + axis[1] * v[1] + axis[2] * v[2])
+        H[m, 3], H[m, 4], H[m, 5] = axis
+        H[m, 6], H[m, 7], H[m, 8] = cross(axis, v)

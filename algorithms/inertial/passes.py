@@ -14,13 +14,15 @@ from .. import kalman
 from .error_dynamics import (
     LOOSE_STATES,
     TIGHT_STATES,
+    add_body_noise,
     correct,
     discretise,
     dynamics,
     initial_variances,
     noise_densities,
+    vibration,
 )
-from .measurements import from_fix, from_ranges
+from .measurements import from_fix, from_ranges, from_wheels
 from .mechanisation import CLOCK, ROW, advance, plain, rows_from_states
 from .rotations import Vector, plus, product, rotate, triple
 
@@ -51,11 +53,19 @@ class Pass(NamedTuple):
 
 
 def forward_passes(
-    signals: InertialSignals, tight: bool, noise_factor: float = 1.0, gate: float = math.inf, *, keep: bool = False
+    signals: InertialSignals,
+    tight: bool,
+    *,
+    noise_factor: float = 1.0,
+    gate: float = math.inf,
+    slip_m_per_s: float = 0.0,
+    keep: bool = False,
 ) -> Iterator[Pass]:
     """Filter one trial after the other. They share one record, so take from each what is needed before the next.
 
-    `keep` records the transitions and priors, which smoothing needs and which take most of the memory.
+    `gate` bounds an innovation's normalised square, for each degree of freedom. `slip_m_per_s` is the sigma of the
+    velocity across the travel axis, or 0 to leave it free. `keep` records the transitions and priors, which smoothing
+    needs and which take most of the memory.
     """
     (trials, epochs), n = signals.values.shape[:2], TIGHT_STATES if tight else LOOSE_STATES
     if not tight:
@@ -73,9 +83,12 @@ def forward_passes(
         np.diag(initial_variances(signals.errors, signals.receiver)[:n]),
         steady,
         manoeuvre * noise_factor**2,
+        tuple(float(noise_factor * share) ** 2 for share in signals.vibration_share),
         tuple(map(float, signals.lever_arm_m)),
         0.0 if tight else float(signals.velocity_lag_s),
         float(gate),
+        tuple(tuple(axis) for axis in np.linalg.svd([signals.travel_axis])[2][1:].tolist()),
+        float(slip_m_per_s),
     )
     kept = (epochs if keep else 1, n, n)
     record = Pass(*map(np.zeros, ((epochs, ROW), (epochs, n, n), (epochs, n), kept, kept, (epochs, 3))))
@@ -108,21 +121,25 @@ def _filter(
     initial: Floats,
     steady: Floats,
     manoeuvre: Floats,
+    shaken: tuple[float, float],
     lever_arm: Vector,
     lag_s: float,
     gate: float,
+    across: tuple[Vector, Vector],
+    slip_m_per_s: float,
 ) -> None:
     n, most = len(initial), max(6, 2 * satellites.shape[1])
     P, F, Q, scratch = np.zeros((n, n)), np.zeros((n, n)), np.zeros((n, n)), np.zeros((n, n))
     H, R, work = np.zeros((most, n)), np.zeros((most, most)), kalman.workspace(n, most)
     x, z, y, density, activity = np.zeros(n), np.zeros(most), np.zeros(most), np.zeros(n), np.zeros(6)
     swings, recent_s = np.zeros((len(times_s), 4)), max(lag_s, _RECENT_S)
+    scatter, H_wheels, R_wheels = np.zeros(6), np.zeros((2, n)), np.zeros((2, 2))
     _copy(initial, P)
     k, zero, trusted_s = np.intp(0), (0.0, 0.0, 0.0), math.inf
     for epoch in range(len(times_s)):
         before, t = out.rows[max(epoch - 1, 0)], times_s[epoch]
         dt, slot = t - times_s[max(epoch - 1, 0)], min(epoch, len(out.prior) - 1)
-        late_s = min(recent_s, dt)
+        late_s, first = min(recent_s, dt), k
         k, early = advance(row, increments, imu_times_s, k, t - dt, t - late_s)
         old_arm, old_v = rotate((row[6], row[7], row[8], row[9]), lever_arm), (row[3], row[4], row[5])
         k, late = advance(row, increments, imu_times_s, k, t - late_s, t)
@@ -142,6 +159,10 @@ def _filter(
                     density[i] += manoeuvre[i, j] * activity[j]
             dynamics(F, before, row, plus(zero, 1 / dt, plus(early, 1.0, late)))
             discretise(F, density, dt, out.transition[slot], Q, scratch)
+            if shaken[0] + shaken[1]:  # half before the step and half after it
+                vibration(increments, imu_times_s, first, k, scatter)
+                add_body_noise(P, F, scatter, shaken[0] * dt / 2, shaken[1] * dt / 2)
+                add_body_noise(Q, F, scatter, shaken[0] * dt / 2, shaken[1] * dt / 2)
             kalman.predict(x, P, out.transition[slot], Q, work)
         _copy(P, out.prior[slot])
 
@@ -156,7 +177,12 @@ def _filter(
             square = kalman.update(x, P, z[:m], H, R, y, work, limit)
             spread = kalman.log_determinant(work, m)
             trusted_s = t if square <= gate * m else min(trusted_s, t)
-            correct(row, x)
+        if slip_m_per_s and epoch:
+            # Slip lasts about a second, so epochs that come faster must not add up to more than one measurement.
+            R_wheels[0, 0] = R_wheels[1, 1] = slip_m_per_s**2 / min(dt, 1.0)
+            from_wheels(row, across, z, H_wheels)
+            kalman.update(x, P, z[:2], H_wheels, R_wheels, y, work, math.inf)
+        correct(row, x)
         out.tests[epoch, 0], out.tests[epoch, 1], out.tests[epoch, 2] = square, m, spread
         _copy(P, out.covariance[epoch])
         for i in range(n):

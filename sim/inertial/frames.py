@@ -39,6 +39,12 @@ class Origin:
         offset[..., 1] = wrapped(offset[..., 1])
         return offset * self.metres_per_unit
 
+    def grid_per_metre(self, grid_m: Floats) -> Floats:
+        """The grid's scale along north, east and down at these points, (..., 3)."""
+        lat, _, height = np.moveaxis(self.geodetic(grid_m), -1, 0)
+        north, east = radii_of_curvature_m(lat)
+        return self.metres_per_unit / np.stack([north + height, (east + height) * np.cos(lat), 0 * lat - 1], axis=-1)
+
     def ecef_m(self, grid_m: Floats) -> Floats:
         return ecef_from_geodetic(*np.moveaxis(self.geodetic(grid_m), -1, 0))
 

@@ -13,7 +13,9 @@ from ..gnss.times import GPS_EPOCH, WEEK_S, seconds_between
 from ..signals import Floats
 from ..tables import Column, DateOrder, DecimalMark, Table, read_table
 from ..tables.names import name_key, unit_key
+from .axes import stated_axes
 from .frames import STANDARD_GRAVITY_M_PER_S2
+from .sampling import evened, gaps_in, gathered, read_twice
 
 Clock: TypeAlias = Literal["gps", "utc"]
 
@@ -25,7 +27,8 @@ _RATES = {
 _INCREMENTS = {"g": {"rad": 1.0, "deg": _DEG, "mrad": 1e-3}, "a": {"m/s": 1.0, "ft/s": 0.3048}}
 _TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _STEMS = {
-    "g": "g|w|gyr|gyro|gyroscope|omega|angularvelocity|angularrate|angrate|wrss|dtheta|dang|dangle|deltaang(le)?|deltatheta",
+    "g": "g|w|gyr|gyro|gyroscope|omega|angularvelocity|angularrate|angrate|wrss"
+    "|dtheta|dang|dangle|deltaang(le)?|deltatheta",
     "a": "a|f|acc|accl|accel|accelerometer|(linear)?acceleration|arss|dv|dvel|deltav|deltavel(ocity)?",
 }
 _SENSORS = ("gx", "gy", "gz", "ax", "ay", "az")
@@ -35,7 +38,6 @@ _TIMES = (
     "utc(time)?|timeutc|unix(time(stamp)?)?",
     "time|timestamp|datetime|t|stamp|seconds",
 )
-_GAP_INTERVALS = 1.75
 _LONGEST_GAP_S = 2.0
 _INTERVALS_S = (5e-5, 0.25)
 _MOST_REPEATS = 0.05
@@ -59,7 +61,7 @@ class ImuFormat:
 class ImuLog:
     """times_s: (samples + 1,), as the log counts them or, if it is `dated`, since the GPS epoch.
     increments: (samples, 6), in rad and m/s, in the log's own axes.
-    clock: the time system, if the header names it.
+    clock, axes: the time system and the directions of x, y and z, if the header names them.
     channels: each sensor's name and unit, as read.
     """
 
@@ -69,6 +71,7 @@ class ImuLog:
     interval_s: float
     dated: bool
     clock: Clock | None
+    axes: str | None
     channels: list[tuple[str, str]]
     gaps: int
     warnings: list[str]
@@ -88,7 +91,7 @@ def read_imu_log(path: Path, stated: ImuFormat | None = None) -> ImuLog:
         raise InputError(f"{path} has only {len(table)} rows. Give a longer log.")
     columns = _named_columns(table) if stated.columns is None else _stated_columns(table, stated.columns)
     warnings = list(table.warnings)
-    times_s, dated = _times_s(table, columns, stated.time_unit)
+    times_s, dated, clock = read_times_s(table, columns, stated.time_unit)
     rows = _rising_rows(table, columns["time"], times_s, warnings)
     steps_s = np.diff(times_s[rows])
     usual_s = float(np.median(steps_s))
@@ -97,43 +100,56 @@ def read_imu_log(path: Path, stated: ImuFormat | None = None) -> ImuLog:
             f"{path}: the samples are {usual_s:g} s apart by {columns['time'].label}, and an IMU gives 4 to 20,000 a "
             "second. Correct the unit of time in the header, or use --set time_unit=ms (s, ms, us or ns)."
         )
-    gaps = steps_s > _GAP_INTERVALS * usual_s
+    gaps = gaps_in(steps_s / usual_s)
     if gaps.any():
-        row, longest_s = int(rows[steps_s.argmax() + 1]), steps_s.max()
+        row, longest_s = int(rows[(steps_s * gaps).argmax() + 1]), steps_s[gaps].max()
         if longest_s > _LONGEST_GAP_S:
             problem = f"follows a gap of {longest_s:g} s, too long to navigate across. Split the log there."
             raise table.error(row, columns["time"], problem)
         warnings.append(
             f"{path}: bridged {gaps.sum()} gap(s); the longest, of {longest_s:.3g} s, ends on line {table.lines[row]}."
         )
-    increments, channels = np.empty((len(steps_s), 6)), []
-    for axis, name in enumerate(_SENSORS):
-        values, unit, is_rate = _sensor(table, columns[name], name[0], stated)
-        if is_rate:
-            increments[:, axis] = (values[rows[1:]] + values[rows[:-1]]) / 2 * steps_s
-        else:
-            gathered = np.add.reduceat(values[: rows[-1] + 1], rows[:-1] + 1)
-            increments[:, axis] = gathered * np.where(gaps, steps_s / usual_s / np.diff(rows), 1.0)
-        channels.append((columns[name].header or name, unit))
+    sensors = [_sensor(table, columns[name], name[0], stated) for name in _SENSORS]
+    channels = [(columns[name].header or name, unit) for name, (_, unit, _) in zip(_SENSORS, sensors, strict=True)]
+    values, is_rate = np.column_stack([sensor[0] for sensor in sensors]), np.array([sensor[2] for sensor in sensors])
+    times_s = times_s[rows]
+    if is_rate.all() and (copies := read_twice(values[rows], gaps)).any():
+        # Left in, each copy would add a sample of the vibration to the attitude.
+        warnings.append(
+            f"{path}: dropped {copies.sum():,} rows, from line {table.lines[rows[copies.argmax()]]} on, that copy all "
+            "six readings of the row above, as when a logger reads faster than the IMU, and spaced the rest evenly."
+        )
+        rows, gaps = rows[~copies], gaps[~copies[1:]]
+        steps_s = np.diff(times_s := evened(times_s[~copies], gaps))
+    increments = (values[rows[1:]] + values[rows[:-1]]) / 2 * steps_s[:, None]
+    if not is_rate.all():
+        increments = np.where(is_rate, increments, gathered(values, rows, steps_s / usual_s, gaps, is_rate[3]))
     _check_sizes(path, increments, steps_s, channels)
-    key = name_key(columns["time"].header)
-    clock = "gps" if "gps" in key or "week" in columns else "utc" if "utc" in key or "unix" in key else None
-    interval_s = float(steps_s[~gaps].mean())
-    return ImuLog(path, times_s[rows], increments, interval_s, dated, clock, channels, int(gaps.sum()), warnings)
+    interval_s, axes = float(steps_s[~gaps].mean()), stated_axes(table.preamble)
+    return ImuLog(path, times_s, increments, interval_s, dated, clock, axes, channels, int(gaps.sum()), warnings)
+
+
+def _only(table: Table, name: str, columns: list[Column]) -> Column:
+    if len(columns) != 1:
+        has = " and ".join(column.label for column in columns) or "no column"
+        raise InputError(
+            f"{table.path} has {has} for {name}. Name the columns as in time_s, gyro_x_deg_per_s, accel_x_g, or "
+            "state an IMU log's order: --set columns=time,gx,gy,gz,ax,ay,az, with - for one to skip."
+        )
+    return columns[0]
+
+
+def named_time_columns(table: Table) -> dict[str, Column]:
+    """The column "time" and, if there is one, "week"."""
+    times = ([column for column in table.columns if re.fullmatch(pattern, column.key)] for pattern in _TIMES)
+    week = table.find("week", "gps_week")
+    return {"time": _only(table, "time", next(filter(None, times), []))} | ({"week": week} if week else {})
 
 
 def _named_columns(table: Table) -> dict[str, Column]:
-    times = ([column for column in table.columns if re.fullmatch(pattern, column.key)] for pattern in _TIMES)
-    found = {"time": next(filter(None, times), [])} | sensor_columns(table)
-    for name, columns in found.items():
-        if len(columns) != 1:
-            has = " and ".join(column.label for column in columns) or "no column"
-            raise InputError(
-                f"{table.path} has {has} for {name}. Name the columns as in time_s, gyro_x_deg_per_s, accel_x_g, or "
-                "state their order: --set columns=time,gx,gy,gz,ax,ay,az, with - for one to skip."
-            )
-    week = table.find("week", "gps_week")
-    return {name: columns[0] for name, columns in found.items()} | ({"week": week} if week else {})
+    return named_time_columns(table) | {
+        name: _only(table, name, found) for name, found in sensor_columns(table).items()
+    }
 
 
 def _stated_columns(table: Table, order: str) -> dict[str, Column]:
@@ -143,15 +159,19 @@ def _stated_columns(table: Table, order: str) -> dict[str, Column]:
     return {name: table.column(index) for index, name in enumerate(names) if name != "-"}
 
 
-def _times_s(table: Table, columns: dict[str, Column], unit: str | None) -> tuple[Floats, bool]:
+def read_times_s(table: Table, columns: dict[str, Column], unit: str | None) -> tuple[Floats, bool, Clock | None]:
+    """Seconds, whether they are known to count from the GPS epoch, and the clock if the table names it."""
     column = columns["time"]
-    if ":" in table.texts(column)[len(table) // 2]:
+    key, sample = name_key(column.header), table.texts(column)[len(table) // 2]
+    utc = "utc" in key or "unix" in key or re.search(r":\d\d.*(Z|UTC|[+-]\d\d:?\d\d)$", sample)
+    clock = "gps" if "gps" in key or "week" in columns else "utc" if utc else None
+    if ":" in sample:
         date = table.find("date")
-        return seconds_between(GPS_EPOCH, table.times(date, column) if date else table.times(column)), True
+        return seconds_between(GPS_EPOCH, table.times(date, column) if date else table.times(column)), True, clock
     seconds = _bounded(table, column, 1e20) * table.scale(column, _TIME_UNITS, unit or (None if column.unit else "s"))
     if "week" in columns and np.median(seconds) <= WEEK_S:
-        return seconds + WEEK_S * _bounded(table, columns["week"], 1e4), True
-    return seconds, False
+        return seconds + WEEK_S * _bounded(table, columns["week"], 1e4), True, clock
+    return seconds, False, clock
 
 
 def _bounded(table: Table, column: Column, limit: float) -> Floats:
@@ -189,7 +209,7 @@ def _sensor(table: Table, column: Column, kind: str, stated: ImuFormat) -> tuple
     unit = given or column.unit
     if unit is None:
         raise InputError(
-            f"{table.path}, {column.label} states no unit. Put it in the header, or use --set {option}=UNIT with one of "
+            f"{table.path}, {column.label} states no unit. Put it in the header, or --set {option}=UNIT with one of "
             f"{', '.join(units)}."
         )
     factor = table.scale(column, units, given)

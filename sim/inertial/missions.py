@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, ClassVar, Literal
@@ -33,9 +33,7 @@ class Mission(ABC):
 
     imu: Annotated[Grade, "the grade, which gives every error term"] = "tactical"
     imu_file: Annotated[Path | None, "Kalibr's imu.yaml or a log at rest; replaces the grade's noise terms"] = None
-    errors: Annotated[dict[str, float], "error terms to change, such as {accel_bias_ug = 50}"] = field(
-        default_factory=dict
-    )
+    errors: Annotated[dict[str, float] | None, "error terms to change, such as {accel_bias_ug = 50}"] = None
     only: Annotated[tuple[str, ...] | None, "the error terms to keep; by default all"] = None
     duration_s: Annotated[Count, "of a trial"] = 600
     rate_hz: Annotated[Count, "IMU samples a second"] = 50
@@ -76,7 +74,7 @@ class Mission(ABC):
     @cached_property
     def error_model(self) -> ErrorModel:
         from_file = {} if self.imu_file is None else read_error_terms(self.imu_file)
-        model = GRADES[self.imu].changed(from_file | self.errors)
+        model = GRADES[self.imu].changed(from_file | (self.errors or {}))
         return model if self.only is None else model.only(self.only)
 
     @property

@@ -34,7 +34,7 @@ class Receiver:
         return np.array([self.range_m, self.rate_m_per_s, self.carrier_m])
 
     def clock(self, normal: Floats) -> Floats:
-        """The clock's share in range, rate and carrier, (trials, epochs, 3), from (trials, 2, epochs) a second apart."""
+        """The clock's share in range, rate and carrier, (trials, epochs, 3), from (trials, 2, epochs) at 1 Hz."""
         kicks = self.drift_walk_m_per_s_per_sqrt_s * normal[:, 1]
         # The drift's walk within a second moves the bias by half of its step, and by a part independent of that.
         steps = math.sqrt(self.clock_walk_m_per_sqrt_s**2 + self.drift_walk_m_per_s_per_sqrt_s**2 / 12) * normal[:, 0]

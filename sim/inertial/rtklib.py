@@ -119,7 +119,7 @@ def _times_s(table: Table, system: str, time_cells: int) -> Floats:
 
 def _in_order(table: Table, times_s: Floats, rows: Integers) -> Integers:
     steps_s = np.diff(times_s[rows])
-    if (steps_s < 0).all():  # a backward solution
+    if len(steps_s) and (steps_s < 0).all():  # a backward solution
         return rows[::-1]
     if (steps_s <= 0).any():
         line = table.lines[rows[(steps_s <= 0).argmax() + 1]]

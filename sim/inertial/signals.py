@@ -25,6 +25,8 @@ class InertialSignals(Signals):
     height_m: (trials, epochs), from an altimeter; NaN where there is none.
     lever_arm_m: from the IMU to the antenna, in body axes.
     velocity_lag_s: how much older a fix's velocity is than its position.
+    vibration_share: of the gyros' and the accelerometers' scatter from sample to sample, how much acts as white noise.
+    travel_axis: the direction in body axes along which a wheeled vehicle rolls.
     ranges: (trials, epochs, satellites, 3), pseudorange in m, its rate in m/s, and carrier in m. NaN out of view.
     satellites: (epochs, satellites, 6), ECEF position and velocity, ready to be differenced with the antenna's.
     """
@@ -39,6 +41,8 @@ class InertialSignals(Signals):
     height_m: Floats
     lever_arm_m: tuple[float, float, float] = (0.0, 0.0, 0.0)
     velocity_lag_s: float = 0.0
+    vibration_share: tuple[float, float] = (0.0, 0.0)
+    travel_axis: tuple[float, float, float] = (1.0, 0.0, 0.0)
     ranges: Floats | None = None
     satellites: Floats | None = None
     receiver: Receiver = field(default_factory=Receiver)

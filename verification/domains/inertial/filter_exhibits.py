@@ -115,7 +115,7 @@ class MappingGrades:
         panel.plot(estimate, places, "o", markersize=4, label="estimate")
         panel.axvline(self.accuracy_m, label=f"allowed: {self.accuracy_m:g} m", **plotting.LIMIT_LINE)
         panel.set_yticks(places, [plotting.literal(name) for name in names])
-        panel.set(xlabel="RMS error on the ground (m)", xlim=(0, None), ylim=(len(points) - 0.5, -0.5))
+        panel.set(xlabel="RMS error on the ground (m)", xscale="log", ylim=(len(points) - 0.5, -0.5))
         plotting.legend(figure)
         rows = [
             [name, point["estimate"], *point["interval"], str(answer)]

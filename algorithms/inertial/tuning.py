@@ -1,0 +1,135 @@
+"""What a recording's files do not state, found from the likelihood of its fixes: noise, time offsets, and mistakes."""
+
+import math
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+
+from ...sim.inertial.error_model import ErrorModel
+from ...sim.inertial.signals import InertialSignals
+from ...sim.signals import Floats
+from .alignment import Fit, coarse, epoch_fits, fit_of, fixed_epochs
+
+# A consumer MEMS IMU on a shaking vehicle: where a fit starts, and loose enough to align any IMU with.
+UNKNOWN_IMU = ErrorModel(
+    gyro_bias_deg_per_h=1800,
+    gyro_noise_deg_per_sqrt_h=2,
+    gyro_walk_deg_per_h_per_sqrt_h=300,
+    gyro_scale_ppm=1000,
+    accel_bias_ug=20_000,
+    accel_noise_ug_per_sqrt_hz=1000,
+    accel_walk_ug_per_sqrt_h=3000,
+    accel_scale_ppm=1000,
+    misalignment_arcsec=200,
+)
+# Each group is scaled as one, since a few minutes cannot tell its terms apart.
+_GROUPS = (
+    ("gyro_noise_deg_per_sqrt_h",),
+    ("accel_noise_ug_per_sqrt_hz",),
+    ("gyro_walk_deg_per_h_per_sqrt_h", "accel_walk_ug_per_sqrt_h"),
+    ("gyro_scale_ppm", "accel_scale_ppm", "misalignment_arcsec"),
+)
+FITTED_TERMS = tuple(term for group in _GROUPS for term in group)
+# Priors keep in place what the data cannot show. That of a factor is log-normal, with a sigma of e.
+_OFFSET_SIGMA_S, _DRIFT_SIGMA = 0.2, 100e-6
+_LOG_BOUNDS = (math.log(0.01), math.log(10))
+_SHARE = 0.5
+MOST_OFFSET_S = 1.0
+_STEPS_S, _SLOTS = (0.05, 0.005), 32
+_LAGS_S = (0.01, 1.0)
+_CLEARLY_BETTER, _CLEARLY_BETTER_A_FREEDOM = 100.0, 0.3
+
+
+def shifted(signals: InertialSignals, offset_s: float, drift: float = 0.0) -> InertialSignals:
+    return replace(signals, imu_times_s=signals.imu_times_s * (1 + drift) + offset_s)
+
+
+def velocity_lag_s(signals: InertialSignals) -> float:
+    """Many receivers report the mean velocity since their last fix. Then Δp/Δt − (v₀ + v₁)/2 = lag·Δv/Δt."""
+    at = fixed_epochs(signals)
+    fixes, dt = signals.values[0, at], np.diff(signals.times_s[at])[:, None]
+    velocity = fixes[:, 3:5] * signals.origin.grid_per_metre(fixes[:, :3])[:, :2]
+    usable = np.isfinite(velocity[1:] + velocity[:-1]) & (dt < 1.5)
+    excess = (np.diff(fixes[:, :2], axis=0) / dt - (velocity[1:] + velocity[:-1]) / 2)[usable]
+    acceleration = (np.diff(velocity, axis=0) / dt)[usable]
+    if not (power := float(acceleration @ acceleration)):
+        return 0.0
+    lag_s = float(excess @ acceleration) / power
+    sigma_s = float(np.std(excess - lag_s * acceleration)) / math.sqrt(power)
+    return lag_s if max(_LAGS_S[0], 4 * sigma_s) < lag_s < _LAGS_S[1] else 0.0
+
+
+def clock_error_s(signals: InertialSignals) -> tuple[float, float]:
+    """What to add to the IMU's stamps at the first and at the last epoch: a free-running clock drifts.
+
+    The filter is run with each offset on a grid, and the line of least cost is found through that table.
+    """
+    from scipy.interpolate import CubicSpline
+
+    tried_s, fine_s = (np.linspace(-1, 1, round(2 * MOST_OFFSET_S / step) + 1) * MOST_OFFSET_S for step in _STEPS_S)
+    share = signals.times_s / signals.times_s[-1]
+    slot = np.minimum(share * _SLOTS, _SLOTS - 1).astype(int)
+    costs = [np.bincount(slot, epoch_fits(shifted(signals, offset))[0], _SLOTS) for offset in tried_s]
+    first, last = fine_s[:, None], fine_s[None, :]
+    total = (first / _OFFSET_SIGMA_S) ** 2 + ((last - first) / (_DRIFT_SIGMA * signals.times_s[-1])) ** 2
+    for k, curve in enumerate(CubicSpline(tried_s, costs)(fine_s).T):
+        total += np.interp(first + (last - first) * (k + 0.5) / _SLOTS, fine_s, curve)
+    start_s, end_s = fine_s[np.array(np.unravel_index(total.argmin(), total.shape))].tolist()
+    return start_s, end_s
+
+
+def tuned(signals: InertialSignals, terms: Collection[str], shaken: bool, fit_offset: bool) -> InertialSignals:
+    """The signals with the likeliest of those FITTED_TERMS that are in `terms`, vibration shares and time offset."""
+    from scipy.optimize import minimize
+
+    groups = [free for group in _GROUPS if (free := [term for term in group if term in terms])]
+    factors = len(groups) + 2 * shaken
+
+    def changed(x: Floats) -> InertialSignals:
+        scale = np.exp(x).tolist()
+        values = {term: getattr(signals.errors, term) * scale[k] for k, free in enumerate(groups) for term in free}
+        shares = (_SHARE * scale[factors - 2], _SHARE * scale[factors - 1]) if shaken else (0.0, 0.0)
+        moved = shifted(signals, float(x[-1]) * _STEPS_S[0]) if fit_offset else signals
+        return replace(moved, errors=signals.errors.changed(values), vibration_share=shares)
+
+    def cost(x: Floats) -> float:
+        return fit_of(changed(x)).cost + float(x @ x)
+
+    bounds = [_LOG_BOUNDS] * factors + [(-2.0, 2.0)] * fit_offset
+    if not bounds:
+        return signals
+    options = {"eps": 0.02, "maxfun": 160, "ftol": 1e-5}
+    return changed(minimize(cost, np.zeros(len(bounds)), method="L-BFGS-B", bounds=bounds, options=options).x)
+
+
+def likelier_reading(signals: InertialSignals, fit: Fit, leap_s: float) -> str | None:
+    """A usual mistake without which the IMU would fit the fixes far better, with its cure."""
+    margin = max(_CLEARLY_BETTER, _CLEARLY_BETTER_A_FREEDOM * fit.freedom)
+    if fit.misfit < margin:
+        return None
+    interval_s, degree = float(np.median(np.diff(signals.imu_times_s))), math.radians(1)
+    units, axes = "Correct the header, or --set gyro_unit", "State both: --set axes=... --set gyro_axes=..."
+    # Each is what mends it: factors for the gyros and for the accelerometers, and a shift in time.
+    mistakes: dict[str, tuple[float | Floats, float, float]] = {
+        f"the gyros are in radians, and were read as degrees. {units}": (1 / degree, 1, 0),
+        f"the gyros are in degrees, and were read as radians. {units}": (degree, 1, 0),
+        f"the gyros hold increments, and were read as rates. {units}": (1 / interval_s, 1, 0),
+        f"the gyros hold rates, and were read as increments. {units}": (interval_s, 1, 0),
+        f"the gyros have the opposite sign. {axes}": (-1, 1, 0),
+        f"the accelerometers have the opposite sign. {axes}": (1, -1, 0),
+        "the axes are left-handed. State them: --set axes=...": (-1, -1, 0),
+        f"the gyro about the vertical has the opposite sign. {axes}": (np.array([1.0, 1.0, -1.0]), 1, 0),
+        f"the IMU's stamps are {leap_s:g} s early, as UTC is. Use --set clock=utc": (1, 1, leap_s),
+        f"the IMU's stamps are {leap_s:g} s late, as if GPS time were read as UTC. Use --set clock=gps": (
+            1,
+            1,
+            -leap_s,
+        ),
+    }
+    costs = {}
+    for text, (gyro, accel, shift_s) in mistakes.items():
+        increments = signals.increments * np.r_[gyro * np.ones(3), accel * np.ones(3)]
+        costs[text] = coarse(shifted(replace(signals, increments=increments), shift_s))[1].cost
+    best = min(costs, key=costs.__getitem__)
+    return best if costs[best] < fit.cost - margin else None

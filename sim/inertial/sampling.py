@@ -1,0 +1,46 @@
+"""The faults of loggers: late stamps, lost samples, and samples that were read twice."""
+
+import numpy as np
+
+from ..signals import Flags, Floats, Integers
+
+_GAP_INTERVALS = 1.75
+_CATCHING_UP = 8
+_FEWEST_REREAD = 1e-3
+_EVENING_SAMPLES = 100
+
+
+def gaps_in(steps: Floats) -> Flags:
+    """Long steps, counted in usual ones, but for those that are only a late stamp: the next steps make up for that."""
+    long = steps > _GAP_INTERVALS
+    early = np.pad(np.where(long, 0.0, steps - 1), (0, _CATCHING_UP))
+    made_up = np.convolve(early, np.ones(_CATCHING_UP), "valid")[1:]
+    return long & (steps + made_up > _GAP_INTERVALS)
+
+
+def gathered(values: Floats, rows: Integers, steps: Floats, gaps: Flags, accel_is_rate: bool) -> Floats:
+    """Increments between the used rows. One after a gap is stretched over it, unless gravity shows it to cover it."""
+    sums = np.add.reduceat(values[: rows[-1] + 1], rows[:-1] + 1)
+    held = np.diff(rows).astype(float)
+    if not accel_is_rate:
+        push = np.linalg.norm(sums[:, 3:], axis=1)
+        held = np.where(push > np.median(push) * (held + steps) / 2, steps, held)
+    return sums * np.where(gaps, steps / held, 1.0)[:, None]
+
+
+def read_twice(rates: Floats, gaps: Flags) -> Flags:
+    """Rows (rows,) that copy the one above amid readings that change: the logger asked before the IMU had news."""
+    changes = np.count_nonzero(np.diff(rates, axis=0), axis=1)
+    lively = np.pad((changes >= 5) & ~gaps, 1)
+    copies = np.r_[False, (changes == 0) & ~gaps & lively[:-2] & lively[2:]]
+    return copies & (copies.mean() > _FEWEST_REREAD)
+
+
+def evened(times_s: Floats, gaps: Flags) -> Floats:
+    """When an IMU with a steady clock took the samples that a logger stamped so. Each gap keeps its two ends."""
+    parts = []
+    for part in np.split(times_s, np.flatnonzero(gaps) + 1):
+        reach = min(_EVENING_SAMPLES, len(part) - 1)
+        mirrored = np.pad(part - part[0], reach, "reflect", reflect_type="odd")
+        parts.append(part[0] + np.convolve(mirrored, np.full(2 * reach + 1, 1 / (2 * reach + 1)), "valid"))
+    return np.concatenate(parts)
