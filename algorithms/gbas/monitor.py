@@ -79,7 +79,9 @@ class Monitor(ABC):
         elevation_rad = getattr(signals, "elevation_rad", None)
         if elevation_rad is None:
             envelope, elevation_rad = Envelope.flat(*envelope.pooled), np.zeros(values.shape)
-        elevation_rad = np.require(np.broadcast_to(elevation_rad, values.shape), float, "C")
+        if np.shape(elevation_rad) != values.shape:
+            raise InputError(f"elevation_rad has the shape {np.shape(elevation_rad)}, and the values {values.shape}.")
+        elevation_rad = np.ascontiguousarray(elevation_rad, dtype=float)
         score = _score(values, elevation_rad, envelope.mean, self.k_fa * inflation * envelope.sigma, first)
         return Detection(score, judged=np.arange(values.shape[1]) >= first, statistic=values)
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Annotated, Literal
 
-import numpy as np
+from numba import njit
 
 from ..signals import Floats
 from .signals import Ranging
@@ -34,12 +34,19 @@ class FaultShape:
         code, carrier = _SHARES[self.target]
         return code - carrier
 
-    def add_fault(self, signals: Ranging, sizes: Floats, onset: int, epochs: int, rows: slice = slice(None)) -> None:
-        """Add, in place, faults of `sizes` (rows,) from epoch `onset` to `onset + epochs`, both included."""
-        left = signals.values.shape[1] - onset
-        n = np.minimum(np.arange(left if self.hold_offset else min(epochs + 1, left)), epochs)
-        profile = n * signals.interval_s if self.shape == "ramp" else np.ones(len(n))
-        error_m, span = np.outer(sizes, profile) + self.step_m, np.s_[rows, onset : onset + len(n)]
-        signals.values[span] += self.divergence_share * error_m
-        if share := _SHARES[self.target][1]:
-            signals.carrier_m[span] += share * error_m
+    def add_fault(self, signals: Ranging, sizes: Floats, onset: int, epochs: int) -> None:
+        """Add, in place, a fault of each of `sizes` to the first rows, from epoch `onset` to `onset + epochs`."""
+        step, slope = (0.0, float(signals.interval_s or 1.0)) if self.shape == "ramp" else (1.0, 0.0)
+        stop = signals.values.shape[1] if self.hold_offset else min(onset + epochs + 1, signals.values.shape[1])
+        for values, share in ((signals.values, self.divergence_share), (signals.carrier_m, _SHARES[self.target][1])):
+            if share:
+                _add(values, sizes, share * step, share * slope, share * self.step_m, onset, epochs, stop)
+
+
+@njit(cache=True)
+def _add(
+    values: Floats, sizes: Floats, step: float, slope: float, offset: float, onset: int, epochs: int, stop: int
+) -> None:
+    for row in range(len(sizes)):
+        for k in range(onset, stop):
+            values[row, k] += sizes[row] * (step + slope * min(k - onset, epochs)) + offset

@@ -13,7 +13,6 @@ from numba import njit
 from scipy import special
 
 from ..errors import InputError
-from ..noise import gauss_markov
 from ..parameters import Count, NonNegative, Positive
 from ..signals import Floats, Integers
 from .envelope import GRID_RAD, Envelope
@@ -63,10 +62,14 @@ class Receivers:
     def _scale(self) -> Floats:
         return self.noise_scale(self.sky.elevation_rad)
 
+    @property
+    def _multipath_pole(self) -> float:
+        return math.exp(-self.interval_s / self.multipath_tau_s)
+
     def model_envelope(self, statistic: Statistic) -> Envelope:
         """The statistic's sigma in steady state, from the noise's spectrum and with no simulation."""
         omega = (np.arange(_FREQUENCIES) + 0.5) * np.pi / _FREQUENCIES
-        a = math.exp(-self.interval_s / self.multipath_tau_s)
+        a = self._multipath_pole
         multipath = self.multipath_m**2 * (1 - a * a) / (1 - 2 * a * np.cos(omega) + a * a)
         spectrum = self.code_noise_m**2 + self.carrier_noise_m**2 + multipath
         drift = self.drift_m_per_s * float(statistic.ramp_response(1e12, self.interval_s))
@@ -83,28 +86,25 @@ class Receivers:
     def simulate(self, noise: Floats) -> Ranging:
         """A window a row of noise, each at its own satellite and time of day."""
         epochs = (noise.shape[1] - _LEADING) // 3
-        return self._receive(noise, self.sky.windows(noise[:, :2], epochs), epochs)
+        return self._receive(noise, self.sky.windows(noise[:, :2], epochs))
 
     def day(self, rng: np.random.Generator) -> Iterator[Arc]:
         """Every pass of the day, whole, at every receiver."""
         for one in self.sky.passes:
             noise = rng.standard_normal((self.receivers, self.noise_for(one.epochs)))
             noise[:, 2] = noise[0, 2]  # one ionosphere for the site
-            yield Arc(one.satellite, one.first, self._receive(noise, np.full(len(noise), one.offset), one.epochs))
+            yield Arc(one.satellite, one.first, self._receive(noise, np.full(len(noise), one.offset)))
 
-    def _receive(self, noise: Floats, offsets: Integers, epochs: int) -> Ranging:
+    def _receive(self, noise: Floats, offsets: Integers) -> Ranging:
         noise = np.ascontiguousarray(noise, dtype=float).view()
         noise.flags.writeable = False  # as the engine's is, so that the kernel is compiled once
-        multipath = gauss_markov(noise[:, _LEADING + epochs : -epochs], self.multipath_tau_s / self.interval_s)
         z, carrier_m, elevation_rad = _combine(
             noise,
-            multipath,
-            self.multipath_m * self._strength(noise[:, 3]),
-            self.drift_m_per_s * self.interval_s * noise[:, 2],
-            self.code_noise_m,
-            self.carrier_noise_m,
             offsets,
             (self._scale, self.sky.range_m, self.sky.elevation_rad),
+            (float(self.code_noise_m), float(self.carrier_noise_m), self.drift_m_per_s * self.interval_s),
+            self.multipath_m * self._strength(noise[:, 3]),
+            self._multipath_pole,
         )
         return Ranging(z, self.interval_s, carrier_m=carrier_m, elevation_rad=elevation_rad)
 
@@ -119,24 +119,29 @@ class Receivers:
 @njit(cache=True, fastmath={"contract"})
 def _combine(
     noise: Floats,
-    multipath: Floats,
-    multipath_m: Floats,
-    drift_m: Floats,
-    code_noise_m: float,
-    carrier_noise_m: float,
     offsets: Integers,
     sky: tuple[Floats, Floats, Floats],
+    sigmas_m: tuple[float, float, float],
+    multipath_m: Floats,
+    a: float,
 ) -> tuple[Floats, Floats, Floats]:
-    """code = range + noise + multipath + I;  carrier = range + noise − I;  the divergence is 2·I."""
-    trials, epochs = multipath.shape
+    """code = range + noise + multipath + I;  carrier = range + noise − I;  the divergence is 2·I.
+
+    Multipath is `noise.gauss_markov`, written into this loop because a pass of its own costs as much as the rest.
+    """
+    trials, epochs = len(noise), (noise.shape[1] - _LEADING) // 3
     z, carrier, elevation = np.empty((trials, epochs)), np.empty((trials, epochs)), np.empty((trials, epochs))
+    code_noise_m, carrier_noise_m, drift_m = sigmas_m
+    drive = math.sqrt(1.0 - a * a)
     for trial in range(trials):
-        white, phase, first = noise[trial, _LEADING:], noise[trial, _LEADING + 2 * epochs :], offsets[trial]
-        scale, range_m, elevation_rad = sky[0][first:], sky[1][first:], sky[2][first:]
-        delay, drift, strength = 0.0, 0.5 * drift_m[trial], multipath_m[trial]
+        white = noise[trial, _LEADING:]
+        kicks, phase = white[epochs:], white[2 * epochs :]
+        scale, range_m, elevation_rad = sky[0][offsets[trial] :], sky[1][offsets[trial] :], sky[2][offsets[trial] :]
+        delay, drift, strength, multipath = 0.0, 0.5 * drift_m * noise[trial, 2], multipath_m[trial], 0.0
         for k in range(epochs):
+            multipath = a * multipath + drive * kicks[k] if k else kicks[0]
             delay += drift * scale[k]
-            code_error = scale[k] * (code_noise_m * white[k] + strength * multipath[trial, k]) + delay
+            code_error = scale[k] * (code_noise_m * white[k] + strength * multipath) + delay
             carrier_error = scale[k] * carrier_noise_m * phase[k] - delay
             z[trial, k] = code_error - carrier_error
             carrier[trial, k] = range_m[k] + carrier_error

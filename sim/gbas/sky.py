@@ -34,25 +34,27 @@ class Sky:
     elevation_rad: Floats
     range_m: Floats
 
-    @functools.cached_property
-    def _places(self) -> Integers:
-        return np.array([(one.offset, one.epochs) for one in self.passes], dtype=np.int64).reshape(-1, 2).T
-
     def windows(self, normal: Floats, epochs: int) -> Integers:
         """Offsets of windows, each in the day equally likely, from (trials, 2) normal values.
 
         One value picks the pass and the other the time in it, so that a small change of noise moves a window a little.
         """
-        offsets, lengths = self._places
-        room = np.maximum(lengths - epochs + 1, 0)
-        if not room.any():
-            raise InputError(
-                f"No satellite stays above the mask for the {epochs:,} epochs of a trial. Lower mask_deg, lead_s or "
-                "duration_s."
-            )
+        offsets, room, share = _room(self.passes, epochs)
         which, when = uniform(normal).T
-        chosen = np.searchsorted(np.cumsum(room), which * room.sum(), side="right")
+        chosen = share.searchsorted(which, side="right")
         return offsets[chosen] + (when * room[chosen]).astype(np.int64)
+
+
+@functools.lru_cache(maxsize=16)
+def _room(passes: tuple[Pass, ...], epochs: int) -> tuple[Integers, Integers, Floats]:
+    """Each pass's offset, the number of windows in it, and the share of all windows up to its end."""
+    room = np.array([max(one.epochs - epochs + 1, 0) for one in passes])
+    if not room.any():
+        raise InputError(
+            f"No satellite stays above the mask for the {epochs:,} epochs of a trial. Lower mask_deg, lead_s or "
+            "duration_s."
+        )
+    return np.array([one.offset for one in passes]), room, np.cumsum(room) / room.sum()
 
 
 def runs(flags: Flags) -> list[list[int]]:

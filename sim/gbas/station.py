@@ -137,11 +137,15 @@ class Station(Receivers, FaultShape):
                 "recording: a quarter of an hour is about the least."
             ) from None
 
+    @cached_property
+    def _mde_fault_per_sigma(self) -> float:
+        statistic = self.specification.statistic
+        response = statistic.ramp_response if self.shape == "ramp" else statistic.step_response
+        return self.specification.mde_sigmas / float(response(self.timing.check, self.epoch_s))
+
     def mde_fault(self, elevation_rad: Floats | None) -> Floats:
         """The fault that brings the statistic's mean to the MDE at the check."""
-        specification, statistic = self.specification, self.specification.statistic
-        response = statistic.ramp_response if self.shape == "ramp" else statistic.step_response
-        return specification.mde_sigmas * self.envelope.at(elevation_rad)[1] / response(self.timing.check, self.epoch_s)
+        return self._mde_fault_per_sigma * self.envelope.at(elevation_rad)[1]
 
     def injection_error(self, signals: Ranging) -> Floats:
         """(statistic − MDE)/(f·σ) at the check, (trials,), by the specified statistic."""
@@ -150,23 +154,25 @@ class Station(Receivers, FaultShape):
         reached = self.divergence_share * (specification.statistic.of(signals)[:, check] - mean) / sigma
         return (reached - specification.mde_sigmas) / specification.inflation
 
-    def _inject(self, signals: Ranging, fault: Fault, onset: int, rows: slice = slice(None)) -> None:
-        if fault == "mde":
-            if self.step_m or not self.divergence_share:
-                raise InputError(
-                    'No MDE is specified with `step_m`, or with target = "both", which leaves code minus carrier as '
-                    "it is. Give the fault as a number."
-                )
-            elevation_rad, check = signals.elevation_rad, onset + self.timing.check
-            sizes = self.mde_fault(None if elevation_rad is None else elevation_rad[rows, check])
+    def _inject(self, signals: Ranging, fault: Fault, onset: int, rows: int) -> None:
+        sizes, elevation_rad = np.empty(rows), signals.elevation_rad
+        if fault != "mde":
+            sizes[:] = fault
+        elif self.step_m or not self.divergence_share:
+            raise InputError(
+                'No MDE is specified with `step_m`, or with target = "both", which leaves code minus carrier as it '
+                "is. Give the fault as a number."
+            )
         else:
-            sizes = np.asarray(fault)
-        if fault:
-            self.add_fault(signals, sizes, onset, self.timing.duration, rows)
+            sizes[:] = self.mde_fault(
+                None if elevation_rad is None else elevation_rad[:rows, onset + self.timing.check]
+            )
+        self.add_fault(signals, sizes, onset, self.timing.duration)
 
     def _trials(self, signals: Ranging, fault: Fault) -> tuple[Ranging, Truth]:
         onset, check, _ = self.timing
-        self._inject(signals, fault, onset)
+        if fault:
+            self._inject(signals, fault, onset, len(signals.values))
         return signals, Truth(onset, slice(onset + check, onset + check + 1) if self.watch == "check" else None)
 
     def schedule(self, rng: np.random.Generator) -> Iterator[tuple[Arc, Integers]]:
@@ -180,7 +186,7 @@ class Station(Receivers, FaultShape):
             first = timing.onset + -arc.first % cycle
             onsets = np.arange(first, arc.signals.values.shape[1] - timing.duration, cycle)
             for onset in onsets.tolist():
-                self._inject(arc.signals, "mde", onset, slice(1))
+                self._inject(arc.signals, "mde", onset, 1)
             yield arc, onsets
 
     # What the engine asks of a scenario.

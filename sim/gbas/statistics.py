@@ -43,7 +43,9 @@ class Statistic(ABC):
                 f"The {self.name} statistic takes code minus carrier as (trials, epochs), with `interval_s`. "
                 "Use the scenario gbas.station."
             )
-        return self._filter(np.require(signals.values, float, "CW"), signals.interval_s)
+        if not signals.values.size:
+            return np.empty(signals.values.shape)
+        return self._filter(np.ascontiguousarray(signals.values, dtype=float), signals.interval_s)
 
     @property
     @abstractmethod
