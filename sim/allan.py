@@ -3,6 +3,7 @@
 Rate data is what a gyro or an accelerometer puts out, not its integral (angle, velocity or phase).
 """
 
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,13 +15,15 @@ from .errors import InputError
 from .noise import power_law, power_law_covariance, random_walk
 from .signals import Floats, Integers
 
-__all__ = ["AllanCurve", "NoiseModel", "allan_deviation", "fit_noise_model"]
+__all__ = ["AllanCurve", "NoiseModel", "allan_deviation", "fit_flicker_corner", "fit_noise_model"]
 
 # No sensor follows three terms more closely than this. Without such a floor the shortest averaging times, which are
 # known best and bent most by the sensor's own filter, would decide the whole fit.
 _MODEL_ERROR = 0.05
 _REWEIGHTINGS = 30
 _LAGS = 400
+# The fall in chi-square that a flicker corner must bring. Chance gives that less than once in a thousand.
+_CORNER_EVIDENCE = 16.0
 
 
 @dataclass(frozen=True)
@@ -64,9 +67,9 @@ class NoiseModel:
         rate += self.flicker * power_law(normal[..., normal.shape[-1] // 2 :])
         return rate
 
-    def deviation(self, tau_s: Floats, interval_s: float) -> Floats:
-        """The Allan deviation of `simulate`, exact down to one sample."""
-        terms = _unit_variances(_factors(tau_s, interval_s), interval_s)
+    def deviation(self, tau_s: Floats, interval_s: float, corner_hz: float = 0.0) -> Floats:
+        """The Allan deviation of `simulate`, exact down to one sample; or that with flicker flat below a corner."""
+        terms = _unit_variances(_factors(tau_s, interval_s), interval_s, corner_hz)
         return np.sqrt(terms @ np.square([self.white, self.flicker, self.random_walk]))
 
 
@@ -104,8 +107,8 @@ def allan_deviation(
     return AllanCurve(factors.astype(np.float64) * interval_s, deviation, low, high, freedom, interval_s)
 
 
-def fit_noise_model(curve: AllanCurve, min_tau_s: float = 0.0) -> NoiseModel:
-    """The three terms, none negative, that fit a curve from `min_tau_s` on.
+def fit_noise_model(curve: AllanCurve, min_tau_s: float = 0.0, corner_hz: float = 0.0) -> NoiseModel:
+    """The three terms, none negative, that fit a curve from `min_tau_s` on. Below `corner_hz` flicker is flat.
 
     Set `min_tau_s` past the sensor's own low-pass filter. A term that never rises above the others within the record
     is poorly determined: judge the fit by `NoiseModel.deviation` against the curve.
@@ -119,8 +122,8 @@ def fit_noise_model(curve: AllanCurve, min_tau_s: float = 0.0) -> NoiseModel:
     if level == 0.0:
         raise InputError("The record is constant, so it holds no noise to fit. Check the channel and its resolution.")
     measured = (curve.deviation[used] / level) ** 2
-    terms = _unit_variances(_factors(curve.tau_s[used], curve.interval_s), curve.interval_s)
-    relative_error = np.sqrt(2.0 / curve.degrees_of_freedom[used] + _MODEL_ERROR**2)
+    terms = _unit_variances(_factors(curve.tau_s[used], curve.interval_s), curve.interval_s, corner_hz)
+    relative_error = _relative_errors(curve)[used]
     # Errors scale with the model, not with the measured values: those would favour points that came out low.
     expected, squares = np.maximum(measured, 1e-12), np.zeros(3)
     for _ in range(_REWEIGHTINGS):
@@ -132,6 +135,34 @@ def fit_noise_model(curve: AllanCurve, min_tau_s: float = 0.0) -> NoiseModel:
     return NoiseModel(*(level * np.sqrt(squares)).tolist())
 
 
+def fit_flicker_corner(curve: AllanCurve, min_tau_s: float = 0.0) -> float:
+    """The frequency in Hz below which flicker is flat, for `fit_noise_model`; 0 unless the curve clearly shows one."""
+    used = curve.tau_s >= min_tau_s
+    tau_s, weights = curve.tau_s[used], _relative_errors(curve)[used] ** -2
+
+    @functools.cache
+    def misfit(corner_hz: float) -> float:
+        """Twice the negative log-likelihood of chi-square variances, from that of a perfect fit."""
+        model = fit_noise_model(curve, min_tau_s, corner_hz).deviation(tau_s, curve.interval_s, corner_hz)
+        ratio = np.maximum(curve.deviation[used] / model, 1e-6) ** 2
+        return float(2 * weights @ (ratio - 1 - np.log(ratio)))
+
+    without = misfit(0.0)
+    # A corner at f bends the curve near τ = 1/(2πf). Flicker must still show for a decade before that.
+    corners_hz = [0.5 / tau for tau in tau_s[tau_s >= 32 * tau_s.min()][::-2].tolist()]
+    if without < _CORNER_EVIDENCE or not corners_hz:
+        return 0.0
+    best = min(corners_hz, key=misfit)
+    for octaves in (1.0, 0.5, 0.25):
+        best = min(best, best * 2**octaves, best / 2**octaves, key=misfit)
+    return best if without - misfit(best) > _CORNER_EVIDENCE else 0.0
+
+
+def _relative_errors(curve: AllanCurve) -> Floats:
+    """Of each variance."""
+    return np.sqrt(2.0 / curve.degrees_of_freedom + _MODEL_ERROR**2)
+
+
 def _factors(tau_s: Floats, interval_s: float) -> Integers:
     if not 0.0 < interval_s < math.inf:
         raise InputError(f"The sample interval is {interval_s} s. Give a positive one.")
@@ -141,9 +172,9 @@ def _factors(tau_s: Floats, interval_s: float) -> Integers:
     return factors.astype(np.int64)
 
 
-def _unit_variances(m: Integers, interval_s: float) -> Floats:
+def _unit_variances(m: Integers, interval_s: float, corner_hz: float) -> Floats:
     """Allan variances of the sampled processes with N, B and K of 1, (times, 3)."""
-    covariance = power_law_covariance(2 * int(m.max()))
+    covariance = power_law_covariance(2 * int(m.max()), 1.0, corner_hz * interval_s)
     of_sum = np.cumsum(2 * np.cumsum(covariance) - covariance[0])  # the variance of a sum of k + 1 values
     flicker = (4 * of_sum[m - 1] - of_sum[2 * m - 1]) / (2.0 * m * m)
     return np.column_stack([1 / (m * interval_s), flicker, interval_s * (m / 3 + 1 / (6 * m))])

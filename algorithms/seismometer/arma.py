@@ -44,7 +44,7 @@ class ArmaModel:
 
 @dataclass(frozen=True)
 class Whiteness:
-    """The autocorrelation at the lags from 1 on, and the Ljung-Box test's p-value: small if the values are not white."""
+    """The autocorrelation from lag 1 on, and the Ljung-Box test's p-value: small if the values are not white."""
 
     autocorrelation: Floats
     p_value: float

@@ -1,12 +1,13 @@
 """Accelerograms as CSV or in columns: a time, and one or more accelerations."""
 
 import re
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
 from ..errors import InputError
-from ..signals import Floats
+from ..signals import Flags, Floats
 from ..tables import Column, DateOrder, DecimalMark, Table, peek_table, read_table
 from ..tables.names import unit_key
 from .recording import (
@@ -19,9 +20,10 @@ from .recording import (
     unbroken,
 )
 
-_ACCELERATION_NAME = re.compile(r"[xyzneu]?acc.*|a[xyzneu]|[behs]n[enz123]")
+_ACCELERATION_NAME = re.compile(r"[xyzneu]?acc(?!ura|um|ount|ess|ept).*|a[xyzneu]|[behs]n[enz123]")
 _ROTATION_NAME = re.compile(r".*(gyr|omega|angular|rotation).*|[gw][xyz]|[pqr]")
 _TIME_NAME = re.compile(r"t|secs?|seconds|utc|elapsed|.*time.*")
+_TIME_OF_DAY = re.compile(r"(\d\d?):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _FACTORS = UNITS_M_PER_S2 | {"ms2": 1.0}
 _MOST_AXES = 3
@@ -35,7 +37,8 @@ def _unit(column: Column) -> str:
 
 
 def _accelerations(table: Table) -> list[Column]:
-    return [column for column in table.columns if _unit(column) in _FACTORS or _ACCELERATION_NAME.fullmatch(column.key)]
+    columns = [column for column in table.columns if not re.search("weight|mass", column.key)]  # there, g is grams
+    return [column for column in columns if _unit(column) in _FACTORS or _ACCELERATION_NAME.fullmatch(column.key)]
 
 
 def is_accelerogram(path: Path) -> bool:
@@ -95,9 +98,13 @@ def _rises(table: Table, column: Column) -> bool:
     return _holds_dates(table, column) or bool(np.all(np.diff(table.numbers(column, allow_missing=True)) > 0))
 
 
+def _first_cell(table: Table, column: Column) -> str:
+    head = peek_table(table.path)  # `texts` of a long table would take more memory than all of its numbers
+    return (head if head is not None and head.names == table.names else table).texts(column.index)[0]
+
+
 def _holds_dates(table: Table, column: Column) -> bool:
-    head = peek_table(table.path) or table  # `texts` of a long table would take more memory than all of its numbers
-    return column.key == "date" or bool(re.search(r"[:/]|\d-\d|\..*\.|[a-z]{3}", head.texts(column.index)[0].lower()))
+    return column.key == "date" or bool(re.search(r"[:/]|\d-\d|\..*\.|[a-z]{3}", _first_cell(table, column).lower()))
 
 
 def _sampling(
@@ -114,15 +121,13 @@ def _sampling(
     if (backward := np.flatnonzero(steps <= 0)).size:
         cure = "Sort the rows, and write the times with enough decimals."
         raise table.error(int(backward[0]) + 1, clocks[-1], f"is not later than the row before. {cure}")
-    usual = float(np.median(steps))
-    # Times rounded to near the interval alternate between two steps, and the median is only one of them.
-    breaks = steps > _GAP_INTERVALS * float(steps.mean(where=steps < 2.5 * usual))
+    breaks = _breaks(table, steps, rate_hz)
     edges = [0, *(np.flatnonzero(breaks) + 1).tolist(), len(times_s)]
     interval_s = checked_interval(table.path, _rounded(float(steps.mean(where=~breaks)), len(steps)))
     del steps
     if rate_hz is not None and abs(rate_hz * interval_s - 1) > 1e-3:
         raise InputError(f"{table.path} is sampled at {1 / interval_s:g} Hz, but rate_hz = {rate_hz:g}. Remove it.")
-    runs = [(float(times_s[first]), slice(first, stop)) for first, stop in zip(edges, edges[1:], strict=False)]
+    runs = [(float(times_s[first]), slice(first, stop)) for first, stop in pairwise(edges)]
     for start_s, rows in runs:
         times_s[rows] -= start_s + interval_s * np.arange(rows.stop - rows.start)
     worst = int(np.abs(times_s, out=times_s).argmax())
@@ -134,7 +139,28 @@ def _sampling(
     return origin, interval_s, runs
 
 
+def _breaks(table: Table, steps: Floats, rate_hz: float | None) -> Flags:
+    """Which steps in time are gaps. Times rounded to near the interval alternate between two steps, and neither is."""
+    usual = float(np.median(steps))
+    if rate_hz is not None and 1.001 < 1 / (rate_hz * usual) < _GAP_INTERVALS:
+        return steps > 2.5 * usual
+    mean = float(steps.mean(where=steps < 2.5 * usual))
+    breaks = steps > _GAP_INTERVALS * mean
+    if rate_hz is None and np.count_nonzero(breaks & (steps < 2.5 * usual)) > max(0.05 * len(steps), 10):
+        raise InputError(
+            f"{table.path} may be sampled at {1 / mean:.4g} Hz with rounded times, or at {1 / usual:.4g} Hz with many "
+            "samples missing. Set rate_hz."
+        )
+    return breaks
+
+
 def _times(table: Table, clocks: list[Column]) -> tuple[np.datetime64 | float, Floats]:
+    if len(clocks) == 1 and _TIME_OF_DAY.fullmatch(_first_cell(table, clocks[0])):
+        found = [_TIME_OF_DAY.fullmatch(text) for text in table.texts(clocks[0])]
+        if None in found:
+            raise table.error(found.index(None), clocks[0], "is no time of day like those above it. Correct it.")
+        times = np.array([3600 * int(at[1]) + 60 * int(at[2]) + float(at[3].replace(",", ".")) for at in found if at])
+        return float(times[0]), times - times[0]
     if len(clocks) > 1 or _holds_dates(table, clocks[0]):
         dates = table.times(*clocks)
         return dates[0], (dates - dates[0]) / np.timedelta64(1, "s")

@@ -17,7 +17,7 @@ _STILL_QUIET = 1.5
 
 @dataclass(frozen=True)
 class Loudness:
-    """The deviation in each block of about a second. Constant blocks are padding or a dead sensor: they count as inf."""
+    """The deviation in each block of about a second. A constant block is padding or a dead sensor, and is inf."""
 
     block_s: float
     levels: Floats

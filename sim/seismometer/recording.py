@@ -79,8 +79,9 @@ class Channel:
     @cached_property
     def clipped_at(self) -> tuple[float, ...]:
         """The extreme values at which samples pile up, as they do at the end of a converter's range."""
-        values = np.concatenate([segment.values for segment in self.segments])
-        steps = np.abs(np.diff(values))
+        values = joined([segment.values for segment in self.segments])
+        steps = np.diff(values)
+        np.abs(steps, out=steps)
         low, high = self.extremes
         # Coarsely quantised noise repeats its extremes without being clipped.
         if high - low < _FEWEST_STEPS_TO_CLIP * steps.min(where=steps > 0, initial=math.inf):
@@ -99,10 +100,16 @@ class Channel:
         return replace(self, segments=segments, unit=ACCELERATION)
 
     def times(self, offsets_s: Floats) -> np.ndarray:
-        """Dates, or seconds on the file's own clock."""
-        if isinstance(self.origin, np.datetime64):
-            return self.origin + np.rint(offsets_s * 1e6).astype("timedelta64[us]")
-        return np.round(self.origin + offsets_s, 9)
+        """Dates, or seconds on the file's own clock. `offsets_s` is overwritten, as it may be long."""
+        if not isinstance(self.origin, np.datetime64):
+            return np.round(np.add(offsets_s, self.origin, out=offsets_s), 9, out=offsets_s)
+        micros = np.rint(np.multiply(offsets_s, 1e6, out=offsets_s), out=offsets_s).astype(np.int64)
+        micros += self.origin.astype("datetime64[us]").astype(np.int64)
+        return micros.view("datetime64[us]")
+
+    def offsets_s(self, times: np.ndarray) -> Floats:
+        """The inverse of `times`."""
+        return (times - self.origin) / (np.timedelta64(1, "s") if times.dtype.kind == "M" else 1.0)
 
     def span(self, span_s: tuple[float, float] | None, key: str) -> Floats:
         """The samples from one time up to another, or all of them, which must have no gap. `key` sets the span."""
@@ -150,11 +157,16 @@ class Recording:
     warnings: list[str] = field(default_factory=list)
 
 
+def joined(parts: list[np.ndarray]) -> np.ndarray:
+    """End to end, with no copy of a single part."""
+    return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+
 def checked_values(path: Path, name: str, values: np.ndarray) -> Floats:
     """Samples as float64. NaN stands for a missing one."""
     with np.errstate(invalid="ignore"):  # a signalling NaN
         values = np.asarray(values, dtype=np.float64)
-    if (wild := np.flatnonzero(np.abs(values) > _LARGEST_VALUE)).size:
+    if (wild := np.flatnonzero((values > _LARGEST_VALUE) | (values < -_LARGEST_VALUE))).size:
         raise InputError(f"{path}: sample {wild[0] + 1} of {name} is {values[wild[0]]:g}. Export the record again.")
     return values
 

@@ -1,7 +1,7 @@
 """A MEMS accelerometer: its noise, simulated or taken from a recording, and its converter."""
 
 import math
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -13,7 +13,7 @@ from scipy.constants import Boltzmann
 from scipy.constants import g as G
 
 from .. import noise as processes
-from ..allan import NoiseModel, allan_deviation, fit_noise_model
+from ..allan import AllanCurve, NoiseModel, allan_deviation, fit_flicker_corner, fit_noise_model
 from ..errors import InputError
 from ..parameters import NonNegative, Positive
 from ..signals import Floats
@@ -67,19 +67,35 @@ class Noise:
         return total
 
 
-def allan_model(values: Floats, interval_s: float) -> NoiseModel:
-    """White, flicker and random-walk terms that fit the Allan deviation of a record at rest."""
-    return fit_noise_model(allan_deviation(values, interval_s), _FIT_FROM_SAMPLES * interval_s)
+@dataclass(frozen=True)
+class AllanFit:
+    """The Allan deviation of a record at rest in m/s², and the white, flicker and random-walk terms that fit it."""
 
+    curve: AllanCurve
+    model: NoiseModel
+    corner_hz: float
 
-def noise_parameters(model: NoiseModel, duration_s: float) -> dict[str, Any]:
-    """A model in m/s² as the keys of a scenario. Flicker goes on down to what a record of this length can show."""
-    return {
-        "white_g_per_sqrt_hz": model.white * math.sqrt(2) / G,
-        "flicker_g_per_sqrt_hz": model.flicker / math.sqrt(math.pi) / G,
-        "flicker_corner_hz": 1 / (2 * math.pi * duration_s),
-        "random_walk_g_per_sqrt_s": model.random_walk / G,
-    }
+    @staticmethod
+    def of(values: Floats, interval_s: float) -> "AllanFit":
+        curve, from_s = allan_deviation(values, interval_s), _FIT_FROM_SAMPLES * interval_s
+        # Where the record shows no corner, flicker goes on down to the lowest frequency that it could show.
+        corner_hz = fit_flicker_corner(curve, from_s) or 1 / (2 * math.pi * len(values) * interval_s)
+        return AllanFit(curve, fit_noise_model(curve, from_s, corner_hz), corner_hz)
+
+    @property
+    def deviation(self) -> Floats:
+        """The model's, at the curve's averaging times."""
+        return self.model.deviation(self.curve.tau_s, self.curve.interval_s, self.corner_hz)
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """The model as the keys of a scenario."""
+        return {
+            "white_g_per_sqrt_hz": self.model.white * math.sqrt(2) / G,
+            "flicker_g_per_sqrt_hz": self.model.flicker / math.sqrt(math.pi) / G,
+            "flicker_corner_hz": self.corner_hz,
+            "random_walk_g_per_sqrt_s": self.model.random_walk / G,
+        }
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -124,12 +140,11 @@ class Sensor(Noise):
         """The noise terms that fit `noise_file`, if they are asked for."""
         if self.static is None or self.noise_use != "fit":
             return {}
-        values = self.static.values
-        return noise_parameters(allan_model(values, self.interval_s), len(values) * self.interval_s)
+        return AllanFit.of(self.static.values, self.interval_s).parameters
 
     @cached_property
     def noise(self) -> Noise:
-        return replace(Noise(), **self.fitted) if self.fitted else self
+        return Noise(**self.fitted) if self.fitted else self
 
     def convert(self, analogue: Floats) -> np.ndarray:
         """Quantise and clip (trials, epochs) in place. Returns whether each trial clipped."""

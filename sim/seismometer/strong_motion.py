@@ -105,4 +105,14 @@ def _samples(path: Path, text: str, start: int, expected: int) -> Floats:
             f"{path} holds {len(values):,} samples, but its header announces {expected:,}. It is cut off or was "
             "edited: download it again."
         )
+    if _ends_within_a_value(text):
+        line = text.count("\n") + 1
+        raise InputError(f"{path}, line {line}: the last value is cut off. Download the file again.")
     return checked_values(path, "the record", values)
+
+
+def _ends_within_a_value(text: str) -> bool:
+    """Whether the last value stops short of the column in which those above it end."""
+    *above, last = ([word.end() for word in re.finditer(r"\S+", line)] for line in text[-1000:].split("\n")[-3:])
+    aligned = len(above) == 2 and above[0] == above[1] and 0 < len(last) <= len(above[1])
+    return aligned and not text[-1].isspace() and last[-1] < above[1][len(last) - 1]

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 from navbench.sim import InputError
-from navbench.sim.allan import NoiseModel, allan_deviation, fit_noise_model
+from navbench.sim.allan import NoiseModel, allan_deviation, fit_flicker_corner, fit_noise_model
+from navbench.sim.noise import power_law
 from navbench.sim.tables import read_table
 
 
@@ -80,3 +81,11 @@ def test_fitting_a_simulated_model_gives_it_back(unit):
 def test_bad_records_are_refused(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+@pytest.mark.parametrize("corner_hz", [0.0, 0.02])
+def test_a_flicker_corner_is_found_only_where_there_is_one(corner_hz):
+    normal = np.random.default_rng(4).normal(size=(6, 3 * 2**14))
+    rates = normal[:, : 2**14] + power_law(normal[:, 2**14 :], 1.0, corner_hz * 0.1)
+    found = [fit_flicker_corner(allan_deviation(rate, 0.1)) for rate in rates]
+    assert found == pytest.approx([corner_hz] * len(rates), rel=0.7)

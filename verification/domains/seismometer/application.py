@@ -13,14 +13,14 @@ from ....sim.errors import InputError
 from ....sim.seismometer import seed
 from ....sim.seismometer.quiet import quiet_span
 from ....sim.seismometer.reading import ReadOptions
-from ....sim.seismometer.recording import Channel, Segment
+from ....sim.seismometer.recording import Channel, Segment, joined
 from ....sim.signals import Floats, Signals
 from ...recorded.findings import Applied, Columns, alarm_runs
-from .assessment import Filtered, assess, record_picture
+from .assessment import Filtered, assess
 from .driving import drive
 
 _USABLE_SHARE_OF_RATE = 0.4
-_MOST_QUIET_SAMPLES = 2**21
+_MOST_QUIET_SAMPLES = 2**20
 _MOST_CHANNELS_DRAWN = 12
 
 
@@ -52,34 +52,37 @@ class SeismicApplication(ReadOptions):
     def _add(self, applied: Applied, make_subject: Callable[..., Subject], source: str, channel: Channel) -> None:
         interval_s, where = channel.interval_s, f"{source}, {channel.name}"
         usable_hz = min(Elliptic.pass_hz, round(_USABLE_SHARE_OF_RATE / interval_s, 9))
-        subject = make_subject(pass_hz=usable_hz)
-        pass_hz = getattr(subject.plugin, "pass_hz", usable_hz)
-        if hasattr(subject.plugin, "pass_hz") and pass_hz == usable_hz < Elliptic.pass_hz:
-            applied.warnings.append(
-                f"{source}: the sample rate of {1 / interval_s:g} Hz is too low for the usual pass band up to "
-                f"{Elliptic.pass_hz:g} Hz. It ends at {pass_hz:g} Hz here."
-            )
+        subject = make_subject()
+        if isinstance(subject.plugin, Elliptic) and subject.plugin.pass_hz > usable_hz:
+            usual_hz, subject = subject.plugin.pass_hz, make_subject(pass_hz=usable_hz)  # a value that was set stays
+            if subject.plugin.pass_hz != usual_hz:
+                applied.warnings.append(
+                    f"{source}: the sample rate of {1 / interval_s:g} Hz is too low for the usual pass band up to "
+                    f"{usual_hz:g} Hz. It ends at {usable_hz:g} Hz here."
+                )
+        pass_hz = subject.plugin.pass_hz if isinstance(subject.plugin, Elliptic) else usable_hz
         span_s, quiet = self._quiet(applied, channel, where, subject.needs_fit)
         offset = channel.mean if quiet is None else float(quiet.mean())
         if quiet is not None:
             quiet = quiet - offset
             subject.fit(Signals(quiet[None].copy(), interval_s))
-        for segment in channel.segments:
+        for segment in channel.segments:  # in place: a long record must not be held twice
             np.subtract(segment.values, offset, out=segment.values)
         run = _detect if subject.is_detector else _filter
         chunks = [run(subject, channel, segment) for segment in channel.segments]
-        columns = {key: _joined([chunk[key] for chunk in chunks]) for key in chunks[0]}
-        seconds = columns.pop("time")
-        series = {"source": _same(source, seconds), "time": channel.times(seconds)}
-        series |= {"channel": _same(channel.name, seconds)}
+        columns = {key: joined([chunk.pop(key) for chunk in chunks]) for key in list(chunks[0])}
+        times = channel.times(columns.pop("time"))
+        before = applied.series[-1]["time"] if applied.series else None
+        if isinstance(before, np.ndarray) and before.dtype == times.dtype and np.array_equal(before, times):
+            times = before  # the axes of a sensor share one copy
+        series = {"source": _same(source, times), "time": times, "channel": _same(channel.name, times)}
         if subject.is_detector:
             self._add_alarms(applied, series | columns, where)
             return
-        filtered = Filtered(where, channel, seconds, columns["input"], columns["output"], span_s, quiet, offset)
-        lines, warnings, pieces = assess(subject, filtered, min(pass_hz, 0.499 / interval_s))
-        if len(applied.series) < _MOST_CHANNELS_DRAWN:
-            applied.pieces.extend([record_picture(filtered), *pieces])
-        applied.series.append(series | columns | {"unit": _same(channel.unit or "unknown", seconds)})
+        filtered = Filtered(where, channel, times, columns["input"], columns["output"], span_s, quiet, offset)
+        lines, warnings, pieces = assess(subject, filtered, pass_hz, len(applied.series) < _MOST_CHANNELS_DRAWN)
+        applied.pieces.extend(pieces)
+        applied.series.append(series | columns | {"unit": _same(channel.unit or "unknown", times)})
         applied.summary.extend(lines)
         applied.warnings.extend(warnings)
 
@@ -111,10 +114,6 @@ class SeismicApplication(ReadOptions):
 
 def _same(text: str, like: np.ndarray) -> np.ndarray:
     return np.broadcast_to(np.str_(text), len(like))
-
-
-def _joined(parts: list[np.ndarray]) -> np.ndarray:
-    return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 
 def _filter(subject: Subject, channel: Channel, segment: Segment) -> dict[str, np.ndarray]:

@@ -1,18 +1,21 @@
 """What filtering gained and cost on one recorded channel, in words and pictures."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ....algorithms.seismometer.arma_kalman import usual_reference_hz
+from ....algorithms.seismometer.arma_kalman import ArmaKalman, usual_reference_hz
+from ....algorithms.seismometer.elliptic import Elliptic
+from ....algorithms.seismometer.raw import Raw
 from ....campaigns.subject import Subject
 from ....sim.errors import InputError
 from ....sim.seismometer.recording import ACCELERATION, Channel
-from ....sim.seismometer.sensor import allan_model, noise_parameters
+from ....sim.seismometer.sensor import AllanFit
 from ....sim.signals import Floats, Signals
 from ...pieces import Picture, Piece, Table
 from .driving import drive
+from .dynamic_range import measure_range
 from .pass_band import Response, measure_response
 
 _LOWEST_HZ = 0.1
@@ -20,6 +23,7 @@ _NOTED_DB = 0.5
 _SETTLING_SHARE = 10
 _LOUDER_THAN_NOISE = 1.5
 _FEWEST_SAMPLES = 64
+_SINE_OVER_NOISE = 1e4
 
 
 @dataclass(frozen=True)
@@ -28,7 +32,7 @@ class Filtered:
 
     where: str
     channel: Channel
-    seconds: Floats
+    times: np.ndarray
     before: Floats
     after: Floats
     span_s: tuple[float, float] | None
@@ -44,53 +48,61 @@ def _peak(values: Floats) -> float:
     return float(max(np.fmax.reduce(values), -np.fmin.reduce(values)))
 
 
-def assess(subject: Subject, record: Filtered, pass_hz: float) -> tuple[list[str], list[str], list[Piece]]:
+def assess(subject: Subject, record: Filtered, pass_hz: float, draw: bool) -> tuple[list[str], list[str], list[Piece]]:
     """Lines of summary, warnings, and pieces for the report."""
-    interval_s, unit = record.channel.interval_s, record.unit
+    interval_s, plugin = record.channel.interval_s, subject.plugin
     before = max(_peak(segment.values) for segment in record.channel.segments)
-    said = [
-        f"the peak goes from {before:.4g} to {_peak(record.after):.4g} {unit}, less an offset of {record.offset:.4g}."
+    lines = [
+        f"{record.where}: the peak goes from {before:.4g} to {_peak(record.after):.4g} {record.unit}, after an offset "
+        f"of {record.offset:.4g} is taken off."
     ]
     response = measure_response(subject, interval_s, min(_LOWEST_HZ, pass_hz / 10), pass_hz, before or 1.0)
-    warnings, pieces, worst = [], [], int(np.abs(response.db).argmax())
+    warnings, worst = [], int(np.abs(response.db).argmax())
+    pieces: list[Piece] = [_record_picture(record)] if draw else []
     if abs(response.db[worst]) > _NOTED_DB:
-        cure = " To hold it flat, set tolerance_db=0.5." if getattr(subject.plugin, "tolerance_db", 0) is None else ""
+        is_free = isinstance(plugin, ArmaKalman) and plugin.tolerance_db is None
         warnings.append(
             f"{record.where}: the filter distorts the pass band, by {response.db[worst]:+.2f} dB at "
-            f"{response.frequency_hz[worst]:.3g} Hz.{cure}"
+            f"{response.frequency_hz[worst]:.3g} Hz.{' To hold it flat, set tolerance_db=0.5.' if is_free else ''}"
         )
-    if record.quiet is not None and record.span_s is not None and len(record.quiet) >= _FEWEST_SAMPLES:
-        output = drive(subject, Signals(record.quiet[None], interval_s))
+    if record.quiet is not None and len(record.quiet) >= _FEWEST_SAMPLES and np.ptp(record.quiet) > 0:
+        rest = Signals(record.quiet[None], interval_s)
         settled = slice(len(record.quiet) // _SETTLING_SHARE, len(record.quiet))
-        noise = record.quiet[settled], output.values[0, output.during(settled)]
-        said.append(_noise_line(record, noise, response, usual_reference_hz(pass_hz), output.is_whole(settled)[0]))
+        lines.append(f"  {_gain_line(subject, record, rest, settled, usual_reference_hz(pass_hz), before)}")
         warnings += _doubts(record, before) if subject.needs_fit else []
-        pieces = [_noise_picture(record, noise, (interval_s, output.interval_s), response), *_sensor_model(record)]
-    described = subject.plugin.describe(interval_s) if callable(getattr(subject.plugin, "describe", None)) else []
-    return [f"{record.where}: {' '.join([*said, *described])}"], warnings, pieces
+        if draw:
+            output = drive(subject, rest)
+            noise = record.quiet[settled], output.values[0, output.during(settled)]
+            pieces += [_noise_picture(record, noise, (interval_s, output.interval_s), response), *_sensor_model(record)]
+    described = plugin.describe(interval_s) if isinstance(plugin, Elliptic) else []
+    return [*lines, *(f"  {line}" for line in described)], warnings, pieces
 
 
-def _noise_line(record: Filtered, noise: tuple[Floats, Floats], response: Response, at_hz: float, whole: bool) -> str:
+def _gain_line(subject: Subject, record: Filtered, rest: Signals, settled: slice, at_hz: float, peak: float) -> str:
+    """The range gained, measured as in a campaign: with a sine added to the quiet span."""
     assert record.span_s is not None
-    before, after = (float(part.std()) for part in noise)
+    phase = 2 * math.pi * at_hz * record.channel.interval_s * np.arange(rest.values.shape[1])
+    driven = replace(rest, values=rest.values + max(peak, _SINE_OVER_NOISE * rest.values.std()) * np.sin(phase))
+    plain, own = (measure_range(one, driven, rest, settled) for one in (Subject("the record", Raw()), subject))
     span = f"From {record.span_s[0]:g} to {record.span_s[1]:g} s"
-    if not (whole and before and after):
-        return f"{span} the input or the output is constant or missing, so no gain in range can be stated."
-    lowered_db, passed_db = 20 * math.log10(before / after), response.db_at(at_hz)
-    # The gain of a linear filter is the same at any size. One that mutes small signals must not be credited for it.
+    if not own.peak[0]:
+        return f"{span} the output is zero or incomplete, so no gain in range can be stated."
     return (
-        f"{span} the noise goes from {before:.4g} to {after:.4g}, and {at_hz:.3g} Hz passes at {passed_db:+.2f} dB: "
-        f"if the filter is linear, it gains {lowered_db + passed_db:.2f} dB of range."
+        f"{span} the noise goes from {plain.floor[0]:.4g} to {own.floor[0]:.4g}. With what is lost of a sine at "
+        f"{at_hz:.3g} Hz, the range changes by {own.db[0] - plain.db[0]:+.2f} dB."
     )
 
 
 def _doubts(record: Filtered, peak: float) -> list[str]:
     assert record.quiet is not None and record.span_s is not None
-    cure = "If it is not, set quiet_s = [FROM, TO]."
+    cure = "the filter was fitted to signal: set quiet_s = [FROM, TO]."
     if peak < _LOUDER_THAN_NOISE * _peak(record.quiet):
-        return [f"{record.where}: nothing is much louder than the quiet span, so all is taken to be at rest. {cure}"]
-    if record.seconds[np.abs(record.before).argmax()] < record.span_s[0]:
-        return [f"{record.where}: the quiet span follows the peak. It is taken to be noise, not coda. {cure}"]
+        return [f"{record.where}: nothing is much louder than the quiet span. If that is not at rest, {cure}"]
+    if (
+        record.channel.offsets_s(record.times[[record.before.argmax(), record.before.argmin()]]).max()
+        < record.span_s[0]
+    ):
+        return [f"{record.where}: the quiet span comes after the peak. If it is the coda, {cure}"]
     return []
 
 
@@ -100,22 +112,22 @@ def _sensor_model(record: Filtered) -> list[Piece]:
         return []
     interval_s = record.channel.interval_s
     try:
-        terms = noise_parameters(allan_model(record.quiet, interval_s), len(record.quiet) * interval_s)
+        terms = AllanFit.of(record.quiet, interval_s).parameters
     except InputError as error:
         return [f"{record.where}: no sensor model fits the quiet span. {error}"]
     caption = f"{record.where}: the quiet span's Allan deviation as the keys of a seismometer scenario"
     return [Table(caption, ["Key", "Value"], [["rate_hz", 1 / interval_s], *map(list, terms.items())])]
 
 
-def record_picture(record: Filtered) -> Picture:
+def _record_picture(record: Filtered) -> Picture:
     from ... import plotting
 
     figure, axes = plotting.new_figure(2, share_x=True)
-    breaks = np.searchsorted(record.seconds, [start_s for start_s, _ in record.channel.gaps])
     for panel, values, label in zip(axes, (record.before, record.after), ("input", "output"), strict=True):
         picks = plotting.envelope(values)
-        at = np.searchsorted(picks, breaks)  # no line is drawn across a gap
-        panel.plot(*(np.insert(part[picks], at, np.nan) for part in (record.seconds, values)), linewidth=0.7)
+        seconds = record.channel.offsets_s(record.times[picks])
+        at = np.searchsorted(seconds, [start_s for start_s, _ in record.channel.gaps])  # no line crosses a gap
+        panel.plot(np.insert(seconds, at, np.nan), np.insert(values[picks], at, np.nan), linewidth=0.7)
         panel.set_ylabel(f"{label} ({record.channel.unit or 'unit unknown'})")
         if record.span_s:
             panel.axvspan(*record.span_s, color=plotting.GREEN, alpha=0.15, label="quiet span")

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from ....sim.signals import Floats
 
-LINE_STYLES = ("-", "--", "-.", ":")
+LINE_STYLES = ("-", "-.", ":", "-")  # plain dashes are kept for limits
 _BANDS = 160
 _LONGEST_SEGMENT_S = 25.0
 _DEPTH = 1e-4

@@ -95,7 +95,7 @@ class SpectrumError(_Fidelity):
 
 @dataclass(frozen=True)
 class WaveformError(_Fidelity):
-    """The rms error once the filter's delay is taken out, in percent of the input's rms. `rms_error` keeps the delay."""
+    """The rms error once the filter's delay is taken out, in percent of the input's rms."""
 
     max_delay_s: Annotated[NonNegative, "the longest delay that is forgiven"] = 0.1
 
@@ -111,4 +111,4 @@ class WaveformError(_Fidelity):
         spread[:, at] = estimate
         match = np.asarray(fft.irfft(fft.rfft(spread, size) * np.conj(np.asarray(fft.rfft(truth, size))), size))
         delayed = np.take_along_axis(truth, at - match[:, : most + 1].argmax(axis=1)[:, None], axis=1)
-        return rms(estimate - delayed) / rms(truth)
+        return rms(estimate - delayed) / np.maximum(rms(delayed), 1e-9 * rms(truth))

@@ -11,9 +11,8 @@ from ....algorithms.seismometer.arma import whiteness
 from ....algorithms.seismometer.arma_kalman import ArmaKalman
 from ....algorithms.seismometer.elliptic import one_axis
 from ....campaigns.subject import Subject
-from ....sim.allan import allan_deviation
 from ....sim.parameters import Count, Positive
-from ....sim.seismometer.sensor import allan_model, noise_parameters
+from ....sim.seismometer.sensor import AllanFit
 from ... import plotting
 from ...exhibits import Bench
 from ...pieces import Table
@@ -90,15 +89,16 @@ class Allan:
         else:
             rows, interval_s = one_axis(bench.nominal(self.scenario))
             values = rows[0]
-        curve, model = allan_deviation(values, interval_s), allan_model(values, interval_s)
+        fit = AllanFit.of(values, interval_s)
+        curve = fit.curve
         figure, (panel,) = plotting.new_figure(height_in=4.0)
         low, middle, high = (part / _MICRO_G for part in (curve.low, curve.deviation, curve.high))
         errors = np.maximum([middle - low, high - middle], 0.0)
         panel.errorbar(curve.tau_s, middle, errors, fmt="o", markersize=4, label="measured, with 95% bounds")
-        panel.loglog(curve.tau_s, model.deviation(curve.tau_s, interval_s) / _MICRO_G, label="fitted model")
+        panel.loglog(curve.tau_s, fit.deviation / _MICRO_G, label="fitted model")
         panel.set(xlabel="averaging time (s)", ylabel="Allan deviation (µg)")
         plotting.legend(figure)
         duration_s = len(values) * interval_s
-        terms = [list(term) for term in noise_parameters(model, duration_s).items()]
+        terms = [list(term) for term in fit.parameters.items()]
         table = Table("The fitted model as the keys of a scenario", ["Key", "Value"], terms)
         return [plotting.picture(figure, f"From {duration_s:g} s at rest."), table]

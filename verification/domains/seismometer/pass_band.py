@@ -39,7 +39,7 @@ class Response:
         return float(np.interp(frequency_hz, self.frequency_hz, self.db))
 
     def phase_deg(self, max_delay_s: float) -> tuple[Floats, float]:
-        """The phase left when the pure delay that fits it best, from 0 to `max_delay_s`, is taken out; and that delay."""
+        """The phase beyond the pure delay that fits it best, from 0 to `max_delay_s`; and that delay."""
         omega, phase = 2 * math.pi * self.frequency_hz, np.unwrap(np.angle(self.gain))
         phase -= 2 * math.pi * round(np.polyfit(omega, phase, 1)[1] / (2 * math.pi))
         delay_s = min(max(-float(omega @ phase / (omega @ omega)), 0.0), max_delay_s)

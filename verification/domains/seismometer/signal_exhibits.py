@@ -94,7 +94,9 @@ class SineTest(OfAlgorithms):
             for panel, signals, unit, most_s in ((top, batch.signals, G, _SHOWN_S), (bottom, rest, 1e-6 * G, 5.0)):
                 output = drive(subject, replace(signals, values=signals.values[:1]))
                 values = output.values[0, output.during(window)][: max(round(most_s / output.interval_s), 20)]
-                look = self.look(name) | ({} if panel is top else {"linestyle": "-", "linewidth": 0.6})
+                # At rest the calmer output is drawn over the noisier one, which would hide it.
+                noisy = {"linestyle": "-", "linewidth": 0.6, "zorder": 2 + 1 / (1 + values.std() / unit)}
+                look = self.look(name) | ({} if panel is top else noisy)
                 panel.plot(np.arange(len(values)) * output.interval_s, values / unit, **look)
             found = measure_range(subject, batch.signals, rest, window)
             rows.append([name, found.peak.mean() / G, math.sqrt(np.mean(found.floor**2)) / G, found.db.mean()])
