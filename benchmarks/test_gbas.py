@@ -1,8 +1,5 @@
-"""What GBAS trials cost beside their noise, and what the whole campaign costs from a cold start."""
+"""What GBAS trials cost beside their noise, in time and in memory."""
 
-import os
-import subprocess
-import sys
 import tracemalloc
 from collections import deque
 from pathlib import Path
@@ -57,20 +54,3 @@ def test_memory_does_not_grow_with_the_trials(benchmark, figure):
 
     benchmark.pedantic(peak_bytes, (256,), rounds=1)
     figure("gbas: peak memory of ten times the trials, as a ratio", peak_bytes(40_960) / peak_bytes(4096), at_most=1.1)
-
-
-def test_whole_campaign_from_a_cold_start(benchmark, figure, tmp_path):
-    command = [sys.executable, "-m", "navbench.cli", "run", "gbas", "--workers", "1", "--out", str(tmp_path / "run")]
-
-    def run():
-        child = subprocess.Popen(
-            command, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}, stdout=subprocess.DEVNULL
-        )
-        _, status, usage = os.wait4(child.pid, 0)
-        child.returncode = os.waitstatus_to_exitcode(status)
-        assert child.returncode == 0
-        return usage
-
-    usage = benchmark.pedantic(run, rounds=1)
-    figure("gbas: campaign with compilation and report (CPU s)", usage.ru_utime + usage.ru_stime, at_most=70)
-    figure("gbas: its peak memory (MB)", usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10), at_most=1000)

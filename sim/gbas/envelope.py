@@ -27,16 +27,21 @@ class TooLittleDataError(InputError):
 
 @dataclass(frozen=True, eq=False)
 class Envelope:
-    """Mean and sigma on `GRID_RAD`, and `pooled` over all elevations. `samples` counts independent ones."""
+    """Mean and sigma on `GRID_RAD`, and `pooled` over all elevations.
+
+    samples: how many independent ones the fit rests on.
+    margin: sigma over the data's own deviation. It exceeds 1 where one sigma must serve unknown elevations.
+    """
 
     mean: Floats
     sigma: Floats
     pooled: tuple[float, float]
     samples: float = np.inf
+    margin: float = 1.0
 
     @classmethod
-    def flat(cls, mean: float, sigma: float, samples: float = np.inf) -> "Envelope":
-        return cls(np.full(len(GRID_RAD), mean), np.full(len(GRID_RAD), sigma), (mean, sigma), samples)
+    def flat(cls, mean: float, sigma: float, samples: float = np.inf, margin: float = 1.0) -> "Envelope":
+        return cls(np.full(len(GRID_RAD), mean), np.full(len(GRID_RAD), sigma), (mean, sigma), samples, margin)
 
     def at(self, elevation_rad: Floats | None) -> tuple[Floats, Floats]:
         """Mean and sigma. None stands for an unknown elevation."""
@@ -83,8 +88,8 @@ def fit_envelope(sample: Sample, degree: int) -> Envelope:
         raise InputError("The nominal data hold no noise, or a NaN, so no threshold can be set from them.")
     if sample.elevation_rad is None:
         # The plain sigma of a mixture is too small for its noisy members. This is E[σ⁴]/E[σ²], which leans to them.
-        leaning = np.sqrt(np.mean((values - pooled[0]) ** 4) / 3) / pooled[1]
-        return Envelope.flat(pooled[0], max(float(leaning), pooled[1]), sample.independent)
+        margin = max(float(np.sqrt(np.mean(((values - pooled[0]) / pooled[1]) ** 4) / 3)), 1.0)
+        return Envelope.flat(pooled[0], margin * pooled[1], sample.independent, margin)
     elevation, worth = sample.elevation_rad.ravel(), sample.independent / values.size
     bins = _joined_bins(elevation, _FEWEST_IN_A_BIN / worth)
     counts = np.bincount(bins)

@@ -61,7 +61,7 @@ class Recording:
         carries_on = np.zeros((len(usable) + 1, usable.shape[1]), dtype=bool)
         carries_on[1:-1] = usable[1:] & usable[:-1] & ~self.restart[1:]
         columns, starts = np.nonzero((usable & ~carries_on[:-1]).T)
-        stops = np.nonzero((usable & ~carries_on[1:]).T)[1] + 1
+        stops = np.argwhere((usable & ~carries_on[1:]).T)[:, 1] + 1
         return list(map(Span, columns.tolist(), starts.tolist(), stops.tolist()))
 
     def split(self, share: float) -> int:

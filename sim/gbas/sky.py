@@ -11,7 +11,8 @@ from .. import earth
 from ..errors import InputError
 from ..gnss import nominal_gps, read_almanac
 from ..noise import uniform
-from ..signals import Flags, Floats, Integers
+from ..runs import runs
+from ..signals import Floats, Integers
 
 DAY_S = 86400.0
 _NODE_S = 60.0
@@ -55,11 +56,6 @@ def _room(passes: tuple[Pass, ...], epochs: int) -> tuple[Integers, Integers, Fl
             "duration_s."
         )
     return np.array([one.offset for one in passes]), room, np.cumsum(room) / room.sum()
-
-
-def runs(flags: Flags) -> list[list[int]]:
-    """[start, stop] of each unbroken run of True."""
-    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2).tolist()
 
 
 def file_stamp(path: Path | None) -> tuple[int, int] | None:

@@ -134,7 +134,7 @@ class Station(Receivers, FaultShape):
             names = ", ".join(one.path.name for one in self._recordings)
             raise InputError(
                 f"{names} is too short or too broken, above a mask of {self.mask_deg:g}°. {error} Give a longer "
-                "recording: a quarter of an hour is about the least."
+                "recording (a quarter of an hour is about the least), or lower mask_deg."
             ) from None
 
     @cached_property
@@ -148,11 +148,11 @@ class Station(Receivers, FaultShape):
         return self._mde_fault_per_sigma * self.envelope.at(elevation_rad)[1]
 
     def injection_error(self, signals: Ranging) -> Floats:
-        """(statistic − MDE)/(f·σ) at the check, (trials,), by the specified statistic."""
+        """(statistic − MDE)/(f·σ) at the check, (trials,), by the specified statistic and with its own σ."""
         specification, check = self.specification, self.timing.onset + self.timing.check
         mean, sigma = self.envelope.at(None if signals.elevation_rad is None else signals.elevation_rad[:, check])
         reached = self.divergence_share * (specification.statistic.of(signals)[:, check] - mean) / sigma
-        return (reached - specification.mde_sigmas) / specification.inflation
+        return (reached - specification.mde_sigmas) * self.envelope.margin / specification.inflation
 
     def _inject(self, signals: Ranging, fault: Fault, onset: int, rows: int) -> None:
         sizes, elevation_rad = np.empty(rows), signals.elevation_rad

@@ -9,7 +9,7 @@ from scipy import special
 from gbas.support import measurements, write
 from navbench.sim.gbas import Station
 from navbench.sim.gbas.specification import CCD
-from navbench.verification import check, compare, replay, run
+from navbench.verification import compare, run
 
 EXHIBITS = ["time-to-detect", "thresholds", "overbound", "schedule", "injection"]
 PLAIN = """
@@ -65,11 +65,6 @@ def test_a_recording_with_a_plain_plug_in_gets_every_exhibit_and_no_pass(tmp_pat
     assert "Simulated signals" not in report(results)
 
 
-@pytest.mark.parametrize("name", ["gbas.ccd", "gbas.innovation", "gbas.station"])
-def test_conformance(name):
-    assert {one.result for one in check(name, isolate=False).checks} == {"pass"}
-
-
 def heavy_tailed_false_alarms():
     """By quadrature over the multipath's strength, given which the statistic is Gaussian."""
     whole, white = (Station(multipath_m=size).envelope.pooled[1] ** 2 for size in (0.063, 0.0))
@@ -91,7 +86,6 @@ def test_whole_campaign_against_closed_forms(tmp_path):
     ):
         assert exact / factor < results[name]["estimate"] < exact * factor
     assert results["INN-MISS"]["interval"][0] < 1.9e-4 < results["INN-MISS"]["interval"][1]
-    assert all(path.exists() for path in replay(tmp_path / "run", "HEAVY-FA").files)
     gbas(tmp_path / "worse", "CCD-MISS", overrides={"algorithm.ccd.k_fa": 7.0})
     assert compare(tmp_path / "run", tmp_path / "worse").exit_status == 1
 

@@ -13,12 +13,12 @@ from ....sim.errors import InputError
 from ....sim.files import read_head
 from ....sim.gbas.envelope import TooLittleDataError
 from ....sim.gbas.recording import DEFAULT_SIGNAL, Recording, cut_windows, read_recording
-from ....sim.gbas.sky import runs
 from ....sim.gbas.specification import WARM_UP_S
 from ....sim.gbas.windows import NO_ORBITS, calibration_windows
 from ....sim.gnss import recognise
 from ....sim.gnss.formats import read_as
 from ....sim.gnss.times import show
+from ....sim.runs import runs
 from ....sim.signals import Floats
 from ...recorded.findings import Applied, Columns
 

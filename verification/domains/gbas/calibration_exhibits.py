@@ -64,6 +64,7 @@ def _dots(panel: Axes, sample: Sample) -> Floats:
     panel.plot([], [], ".", color=plotting.BLUE, label="fault-free data")
     if sample.elevation_rad is None:
         panel.set_xlabel("sample")
+        panel.locator_params(axis="x", nbins=4)
         return np.linspace(0, x[-1], len(GRID_RAD))
     panel.set(xlabel="elevation (°)", xlim=(0, 90), xticks=range(0, 91, 15))
     degrees = np.degrees(GRID_RAD)

@@ -49,8 +49,8 @@ class Schedule(ByMonitor):
         plotting.legend(figure, 3)
         station = cases[0].station
         data = (
-            f"One simulated day at {1 / station.epoch_s:g} Hz from {station.receivers} receiver{'s' * (station.receivers > 1)}, with the filters "
-            "running through whole passes. The MDE is injected on all satellites of the first receiver"
+            f"One simulated day at {1 / station.epoch_s:g} Hz, with the filters running through whole passes. The MDE "
+            f"is injected on all satellites of one receiver in {station.receivers}"
             if station.recorded_trials is None
             else "The judged part of the recording, with the filters running through whole arcs. The MDE is injected "
             "on all satellites"
@@ -124,7 +124,7 @@ class Injection(ByMonitor):
             panel.plot(
                 x, f * np.exp(-((f * x) ** 2) / 2) / np.sqrt(2 * np.pi), color=plotting.BLACK, label="N(0, 1/f²)"
             )
-            miss = (specification.threshold_sigmas - specification.mde_sigmas) / f
+            miss = (specification.threshold_sigmas - specification.mde_sigmas) * station.envelope.margin / f
             panel.axvline(miss, label="specified threshold: a miss lies to its left", **plotting.LIMIT_LINE)
             panel.set(xlabel="(statistic − MDE)/(f·σ)", ylabel="density", title=case.title)
             found = f"{errors.mean():+.3f}", f"{errors.std():.3f}", f"{1 / f:.3f}"

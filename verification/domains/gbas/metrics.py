@@ -13,7 +13,6 @@ class InjectionBias:
     """
 
     kind = "mean"
-    unit = "f·σ"
     needs_fault = True
 
     def measure(self, batch: Batch) -> Floats:

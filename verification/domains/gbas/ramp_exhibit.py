@@ -125,7 +125,8 @@ def _crossover(first: Floats, second: Floats) -> tuple[float, int] | None:
 
 
 def _specified_at(times: _Times, rates: Floats | float) -> Floats:
-    return np.nan_to_num(np.interp(rates, _FINE_RATES_M_PER_S, times.specified), nan=np.inf, posinf=np.inf)
+    seconds = np.interp(rates, _FINE_RATES_M_PER_S, times.specified)
+    return np.where(np.isfinite(seconds), seconds, np.inf)
 
 
 def _sentence(case: Case, times: _Times) -> str:

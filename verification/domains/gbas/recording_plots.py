@@ -5,8 +5,8 @@ import numpy as np
 from ....algorithms.gbas.monitor import Monitor
 from ....campaigns.subject import Subject
 from ....sim.gbas.recording import Recording
-from ....sim.gbas.sky import runs
 from ....sim.gnss.times import seconds_between, show
+from ....sim.runs import runs
 from ....sim.signals import Floats
 from ... import plotting
 from ...pieces import Picture, Piece, Table
