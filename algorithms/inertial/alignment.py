@@ -122,24 +122,24 @@ def _levelled(signals: InertialSignals) -> tuple[Floats, Floats, Floats]:
     return level(force).T @ level(felt), force / np.linalg.norm(force), np.r_[start, 4 * noise[0]]
 
 
-def _started(signals: InertialSignals, heading_rad: float, sigma_rad: float) -> InertialSignals:
-    mat_nb, up, (*velocity, velocity_sigma) = _levelled(signals)
-    mat_nb = matrix_from_vector(-heading_rad * up) @ mat_nb
-    position = signals.values[0, 0, :3] - mat_nb @ signals.lever_arm_m
+def _starts(signals: InertialSignals, headings_rad: Floats, sigma_rad: float) -> list[InertialSignals]:
+    level, up, (*velocity, velocity_sigma) = _levelled(signals)
     sigma_m = math.sqrt(signals.fix_covariance[0, :3, :3].trace()) + math.hypot(*signals.lever_arm_m)
     start = {"position_m": sigma_m, "velocity_m_per_s": velocity_sigma}
     start |= {"tilt_arcsec": _LEVELLING_RAD / ARCSEC, "azimuth_arcsec": sigma_rad / ARCSEC}
-    initial = np.r_[position, velocity, euler_from_matrix(mat_nb)][None]
-    return replace(signals, initial=initial, errors=signals.errors.changed(start))
+    errors, mat_nb = signals.errors.changed(start), matrix_from_vector(-headings_rad[:, None] * up) @ level
+    positions = signals.values[0, 0, :3] - mat_nb @ signals.lever_arm_m
+    states = np.hstack([positions, np.tile(velocity, (len(mat_nb), 1)), euler_from_matrix(mat_nb)])
+    return [replace(signals, initial=state[None], errors=errors) for state in states]
 
 
 def coarse(signals: InertialSignals, heading_deg: float | None = None) -> tuple[InertialSignals, Fit, bool]:
     """The signals with the likeliest start, how well they fit, and whether the heading is known."""
     if heading_deg is not None:
-        signals = _started(signals, math.radians(heading_deg), _LEVELLING_RAD)
+        (signals,) = _starts(signals, np.radians([heading_deg]), _LEVELLING_RAD)
         return signals, fit_of(signals), True
     step_rad = 2 * math.pi / _HEADINGS
-    starts = [_started(signals, k * step_rad, step_rad / 2) for k in range(_HEADINGS)]
+    starts = _starts(signals, step_rad * np.arange(_HEADINGS), step_rad / 2)
     fits = [fit_of(start) for start in starts]
     best = min(range(_HEADINGS), key=lambda k: fits[k].cost)
     decisive = fits[best - _HEADINGS // 2].cost - fits[best].cost > _DECISIVE

@@ -39,7 +39,15 @@ def from_fix(
 
 @njit(cache=True, error_model="numpy")
 def from_ranges(
-    row: Floats, arm: Vector, extra: Vector, ranges: Floats, satellites: Floats, noise: Floats, z: Floats, H: Floats, R: Floats
+    row: Floats,
+    arm: Vector,
+    extra: Vector,
+    ranges: Floats,
+    satellites: Floats,
+    noise: Floats,
+    z: Floats,
+    H: Floats,
+    R: Floats,
 ) -> int:
     """Pseudoranges and their rates, (satellites, 2 or more), with their two variances on `noise`'s diagonal."""
     sin, cos, sin_lon, cos_lon = math.sin(row[0]), math.cos(row[0]), math.sin(row[1]), math.cos(row[1])

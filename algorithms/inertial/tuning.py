@@ -32,11 +32,13 @@ _GROUPS = (
 )
 FITTED_TERMS = tuple(term for group in _GROUPS for term in group)
 # Priors keep in place what the data cannot show. That of a factor is log-normal, with a sigma of e.
-_OFFSET_SIGMA_S, _DRIFT_SIGMA = 0.2, 100e-6
+_OFFSET_SIGMA_S, _DRIFT_SIGMA = 0.2, 300e-6
 _LOG_BOUNDS = (math.log(0.01), math.log(10))
 _SHARE = 0.5
 MOST_OFFSET_S = 1.0
 _STEPS_S, _SLOTS = (0.05, 0.005), 32
+# UNKNOWN_IMU is loose, so a misfit of this much for each degree of freedom is suspect.
+POOR_FIT = 2.5
 _LAGS_S = (0.01, 1.0)
 _CLEARLY_BETTER, _CLEARLY_BETTER_A_FREEDOM = 100.0, 0.3
 
@@ -60,7 +62,7 @@ def velocity_lag_s(signals: InertialSignals) -> float:
     return lag_s if max(_LAGS_S[0], 4 * sigma_s) < lag_s < _LAGS_S[1] else 0.0
 
 
-def clock_error_s(signals: InertialSignals) -> tuple[float, float]:
+def clock_error_s(signals: InertialSignals, drifts: bool) -> tuple[float, float]:
     """What to add to the IMU's stamps at the first and at the last epoch: a free-running clock drifts.
 
     The filter is run with each offset on a grid, and the line of least cost is found through that table.
@@ -73,6 +75,8 @@ def clock_error_s(signals: InertialSignals) -> tuple[float, float]:
     costs = [np.bincount(slot, epoch_fits(shifted(signals, offset))[0], _SLOTS) for offset in tried_s]
     first, last = fine_s[:, None], fine_s[None, :]
     total = (first / _OFFSET_SIGMA_S) ** 2 + ((last - first) / (_DRIFT_SIGMA * signals.times_s[-1])) ** 2
+    if not drifts:
+        total[first != last] = np.inf
     for k, curve in enumerate(CubicSpline(tried_s, costs)(fine_s).T):
         total += np.interp(first + (last - first) * (k + 0.5) / _SLOTS, fine_s, curve)
     start_s, end_s = fine_s[np.array(np.unravel_index(total.argmin(), total.shape))].tolist()
@@ -108,18 +112,21 @@ def likelier_reading(signals: InertialSignals, fit: Fit, leap_s: float) -> str |
     margin = max(_CLEARLY_BETTER, _CLEARLY_BETTER_A_FREEDOM * fit.freedom)
     if fit.misfit < margin:
         return None
+    # Only the samples that the shifts can reach are needed.
+    signals = signals.with_imu_until(signals.times_s[-1] + leap_s)
     interval_s, degree = float(np.median(np.diff(signals.imu_times_s))), math.radians(1)
-    units, axes = "Correct the header, or --set gyro_unit", "State both: --set axes=... --set gyro_axes=..."
-    # Each is what mends it: factors for the gyros and for the accelerometers, and a shift in time.
+    units, axes = "Correct the header, or --set gyro_unit", "State both with --set axes and gyro_axes"
+    # Each is what mends it: a factor or matrix for the gyros, a factor for the accelerometers, and a shift in time.
     mistakes: dict[str, tuple[float | Floats, float, float]] = {
         f"the gyros are in radians, and were read as degrees. {units}": (1 / degree, 1, 0),
         f"the gyros are in degrees, and were read as radians. {units}": (degree, 1, 0),
         f"the gyros hold increments, and were read as rates. {units}": (1 / interval_s, 1, 0),
         f"the gyros hold rates, and were read as increments. {units}": (interval_s, 1, 0),
+        "the gyros read half of the true rate. Check the logger's setting for their range": (2, 1, 0),
+        "the gyros read twice the true rate. Check the logger's setting for their range": (0.5, 1, 0),
         f"the gyros have the opposite sign. {axes}": (-1, 1, 0),
         f"the accelerometers have the opposite sign. {axes}": (1, -1, 0),
-        "the axes are left-handed. State them: --set axes=...": (-1, -1, 0),
-        f"the gyro about the vertical has the opposite sign. {axes}": (np.array([1.0, 1.0, -1.0]), 1, 0),
+        "the axes are left-handed. State them with --set axes": (-1, -1, 0),
         f"the IMU's stamps are {leap_s:g} s early, as UTC is. Use --set clock=utc": (1, 1, leap_s),
         f"the IMU's stamps are {leap_s:g} s late, as if GPS time were read as UTC. Use --set clock=gps": (
             1,
@@ -127,9 +134,16 @@ def likelier_reading(signals: InertialSignals, fit: Fit, leap_s: float) -> str |
             -leap_s,
         ),
     }
-    costs = {}
+    for k, name in enumerate(("roll", "pitch", "yaw")):
+        mistakes[f"the {name} gyro has the opposite sign. {axes}"] = (np.diag(1.0 - 2 * np.eye(3)[k]), 1, 0)
+        swapped = np.eye(3)[(2 * k - np.arange(3)) % 3]
+        mistakes[f"the two gyros other than that for {name} are swapped. {axes}"] = (swapped, 1, 0)
+    fits = {}
     for text, (gyro, accel, shift_s) in mistakes.items():
-        increments = signals.increments * np.r_[gyro * np.ones(3), accel * np.ones(3)]
-        costs[text] = coarse(shifted(replace(signals, increments=increments), shift_s))[1].cost
-    best = min(costs, key=costs.__getitem__)
-    return best if costs[best] < fit.cost - margin else None
+        mend = accel * np.eye(6)
+        mend[:3, :3] = np.dot(gyro, np.eye(3))
+        fits[text] = coarse(shifted(replace(signals, increments=signals.increments @ mend), shift_s))[1]
+    best = min(fits, key=lambda text: fits[text].cost)
+    # A reading that fits less badly, and still badly, is no explanation.
+    explains = fits[best].cost < fit.cost - margin and fits[best].misfit < POOR_FIT * fits[best].freedom
+    return best if explains else None

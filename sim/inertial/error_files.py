@@ -38,7 +38,7 @@ def read_error_terms(path: Path) -> dict[str, float]:
         return read_kalibr(path)
     log = read_imu_log(path)
     try:
-        return fit_at_rest(log.increments / np.diff(log.times_s)[:, None], log.interval_s)
+        return fit_at_rest(log.rates, log.interval_s)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 

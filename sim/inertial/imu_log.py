@@ -15,7 +15,7 @@ from ..tables import Column, DateOrder, DecimalMark, Table, read_table
 from ..tables.names import name_key, unit_key
 from .axes import stated_axes
 from .frames import STANDARD_GRAVITY_M_PER_S2
-from .sampling import evened, gaps_in, gathered, read_twice
+from .sampling import evened, gaps_in, gathered, longest_freeze, read_twice
 
 Clock: TypeAlias = Literal["gps", "utc"]
 
@@ -31,6 +31,7 @@ _STEMS = {
     "|dtheta|dang|dangle|deltaang(le)?|deltatheta",
     "a": "a|f|acc|accl|accel|accelerometer|(linear)?acceleration|arss|dv|dvel|deltav|deltavel(ocity)?",
 }
+_DIRECTIONS = {"x": ("forward", "fwd", "backward"), "y": ("right", "left"), "z": ("down", "up")}
 _SENSORS = ("gx", "gy", "gz", "ax", "ay", "az")
 # In order of preference: a log may have the time since power-on beside the GPS time.
 _TIMES = (
@@ -39,6 +40,7 @@ _TIMES = (
     "time|timestamp|datetime|t|stamp|seconds",
 )
 _LONGEST_GAP_S = 2.0
+_FROZEN_ROWS = 20
 _INTERVALS_S = (5e-5, 0.25)
 _MOST_REPEATS = 0.05
 _GRAVITY_RATIOS = (0.8, 1.3)
@@ -61,6 +63,7 @@ class ImuFormat:
 class ImuLog:
     """times_s: (samples + 1,), as the log counts them or, if it is `dated`, since the GPS epoch.
     increments: (samples, 6), in rad and m/s, in the log's own axes.
+    rates: (samples, 6), the readings in rad/s and m/s². Unlike the increments, no two share any noise.
     clock, axes: the time system and the directions of x, y and z, if the header names them.
     channels: each sensor's name and unit, as read.
     """
@@ -68,6 +71,7 @@ class ImuLog:
     path: Path
     times_s: Floats
     increments: Floats
+    rates: Floats
     interval_s: float
     dated: bool
     clock: Clock | None
@@ -79,8 +83,24 @@ class ImuLog:
 
 def sensor_columns(table: Table) -> dict[str, list[Column]]:
     """The columns whose names fit each of gx to az."""
-    patterns = {name: rf"(field|imu)?(({_STEMS[name[0]]}){name[1]}|{name[1]}({_STEMS[name[0]]}))" for name in _SENSORS}
-    return {name: [c for c in table.columns if re.fullmatch(pattern, c.key)] for name, pattern in patterns.items()}
+    found = {}
+    for name in _SENSORS:
+        stem, axis = _STEMS[name[0]], "|".join((name[1], *_DIRECTIONS[name[1]]))
+        pattern = re.compile(f"(field|imu)?(({stem})({axis})|({axis})({stem}))")
+        found[name] = [column for column in table.columns if pattern.fullmatch(column.key)]
+    return found
+
+
+def _named_axes(path: Path, columns: dict[str, Column]) -> str | None:
+    """The axes, if the columns are named for directions, as in accel_forward."""
+    words = [[word for word in _DIRECTIONS[name[1]] if word in columns[name].key] for name in _SENSORS]
+    letters = "".join(found[0][0] if found else "?" for found in words)
+    if letters[:3] != letters[3:] and "?" not in letters:
+        raise InputError(
+            f"{path} names different axes for gyros and accelerometers. Name the columns x, y and z, and use "
+            f"--set axes={letters[3:]} --set gyro_axes={letters[:3]}."
+        )
+    return None if "?" in letters[3:] else letters[3:]
 
 
 def read_imu_log(path: Path, stated: ImuFormat | None = None) -> ImuLog:
@@ -112,6 +132,9 @@ def read_imu_log(path: Path, stated: ImuFormat | None = None) -> ImuLog:
     sensors = [_sensor(table, columns[name], name[0], stated) for name in _SENSORS]
     channels = [(columns[name].header or name, unit) for name, (_, unit, _) in zip(_SENSORS, sensors, strict=True)]
     values, is_rate = np.column_stack([sensor[0] for sensor in sensors]), np.array([sensor[2] for sensor in sensors])
+    if (freeze := longest_freeze(values))[1] >= _FROZEN_ROWS:
+        line, count = table.lines[freeze[0]], freeze[1]
+        warnings.append(f"{path}, line {line}: all six readings freeze for {count:,} rows. If the IMU hung, cut there.")
     times_s = times_s[rows]
     if is_rate.all() and (copies := read_twice(values[rows], gaps)).any():
         # Left in, each copy would add a sample of the vibration to the attitude.
@@ -125,8 +148,9 @@ def read_imu_log(path: Path, stated: ImuFormat | None = None) -> ImuLog:
     if not is_rate.all():
         increments = np.where(is_rate, increments, gathered(values, rows, steps_s / usual_s, gaps, is_rate[3]))
     _check_sizes(path, increments, steps_s, channels)
-    interval_s, axes = float(steps_s[~gaps].mean()), stated_axes(table.preamble)
-    return ImuLog(path, times_s, increments, interval_s, dated, clock, axes, channels, int(gaps.sum()), warnings)
+    interval_s, axes = float(steps_s[~gaps].mean()), _named_axes(path, columns) or stated_axes(table.preamble)
+    rates = np.where(is_rate, values[rows[1:]], increments / np.where(gaps, steps_s, interval_s)[:, None])
+    return ImuLog(path, times_s, increments, rates, interval_s, dated, clock, axes, channels, int(gaps.sum()), warnings)
 
 
 def _only(table: Table, name: str, columns: list[Column]) -> Column:

@@ -156,7 +156,7 @@ class Mission(ABC):
         signals = InertialSignals(
             fixes,
             1.0,
-            fix_covariance=np.kron(np.diag(receiver.sigmas[:2] ** 2), dilution),
+            fix_covariance=np.kron(np.diag(receiver.sigmas[:2] ** 2), dilution).astype(float),
             times_s=np.arange(len(states), dtype=float),
             increments=self.error_model.measured(self._sensed(gravity), imu, self.rate_hz),
             imu_times_s=np.arange(self.duration_s * self.rate_hz + 1) / self.rate_hz - self.time_offset_s,

@@ -48,8 +48,9 @@ def on_gps_time(
     first, last = fixes.times_s[[0, -1]]
     readings: list[tuple[float, Clock]] = [(0.0, clock or "gps")]
     if not dated:
-        readings += [(WEEK_S * (time // WEEK_S), clock or "gps") for time in (first, last) if times_s[0] < WEEK_S]
-        readings += [(-_UNIX_AT_GPS_EPOCH_S, clock or "utc")]
+        for time_s in (first, last) if times_s[0] < WEEK_S else ():
+            readings.append((WEEK_S * (time_s // WEEK_S), clock or "gps"))
+        readings.append((-_UNIX_AT_GPS_EPOCH_S, clock or "utc"))
     for shift_s, system in readings:
         shift_s += leap_s(first) * (system == "utc")
         if times_s[0] + shift_s <= last and times_s[-1] + shift_s >= first:

@@ -44,3 +44,11 @@ def evened(times_s: Floats, gaps: Flags) -> Floats:
         mirrored = np.pad(part - part[0], reach, "reflect", reflect_type="odd")
         parts.append(part[0] + np.convolve(mirrored, np.full(2 * reach + 1, 1 / (2 * reach + 1)), "valid"))
     return np.concatenate(parts)
+
+
+def longest_freeze(values: Floats) -> tuple[int, int]:
+    """The first row and the length of the longest run of equal rows that breaks off readings that were changing."""
+    changes = np.count_nonzero(np.diff(values, axis=0), axis=1)
+    starts, stops = np.flatnonzero(np.diff(changes == 0, prepend=False, append=False)).reshape(-1, 2).T
+    lengths = (stops - starts) * ((starts > 0) & (changes[starts - 1] >= 5))
+    return (int(starts[lengths.argmax()]), int(lengths.max())) if len(starts) else (0, 0)

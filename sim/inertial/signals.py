@@ -86,6 +86,11 @@ class InertialSignals(Signals):
             satellites=None if self.satellites is None else self.satellites[epochs],
         )
 
+    def with_imu_until(self, time_s: float) -> "InertialSignals":
+        """Without the samples that start after this time."""
+        stop = max(int(np.searchsorted(self.imu_times_s, time_s)), 1)
+        return replace(self, increments=self.increments[:, :stop], imu_times_s=self.imu_times_s[: stop + 1])
+
     @property
     def _by_trial(self) -> dict[str, Any]:
         names = ("values", "increments", "initial", "height_m", "ranges")

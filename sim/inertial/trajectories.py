@@ -82,7 +82,7 @@ class Streets:
 def _eased(steps: Floats, width_s: float) -> Floats:
     reach = round(4 * width_s / _KNOT_S)
     bell = np.exp(-0.5 * (np.arange(-reach, reach + 1) * _KNOT_S / width_s) ** 2)
-    return np.convolve(np.pad(steps, reach, mode="edge"), bell / bell.sum(), mode="valid")
+    return np.convolve(np.pad(steps, reach, mode="edge"), bell / bell.sum(), mode="valid").astype(float)
 
 
 class Motion(NamedTuple):

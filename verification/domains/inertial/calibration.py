@@ -37,6 +37,7 @@ class Calibration:
     files: str
     leap_s: float
     findings: list[str]
+    warnings: list[str]
     heading_known: bool = False
     bias_removed: bool = False
 
@@ -67,6 +68,8 @@ class Calibration:
             raise InputError(f"{self.files}. It looks as if {mistake}.")
         if fit.misfit > _HOPELESS * fit.freedom:
             raise InputError(f"{self.files}: the filter diverges from every heading. {CAUSES}")
+        if fit.misfit > tuning.POOR_FIT * fit.freedom:
+            self.warnings.append(f"{self.files} as well as even a cheap IMU should, so doubt the result. {CAUSES}")
         if self.heading_known:  # the filter is only linear near the right start, so move there and keep the doubt
             started = replace(started, initial=alignment.refined(started).initial)
         if heading_deg is not None:
@@ -91,8 +94,9 @@ class Calibration:
         return forward, right, down
 
     def set_clock(self, until_s: float) -> None:
+        """A drift is fitted only to a whole log: from a part, it could not be carried forward."""
         long = self.signals.at_epochs(each_second(self.signals, until_s))
-        first_s, last_s = tuning.clock_error_s(long)
+        first_s, last_s = tuning.clock_error_s(long, drifts=math.isinf(until_s))
         if abs(worst_s := max(first_s, last_s, key=abs)) >= tuning.MOST_OFFSET_S:
             raise InputError(
                 f"{self.files}: the IMU's stamps seem to be {'early' if worst_s > 0 else 'late'} by "

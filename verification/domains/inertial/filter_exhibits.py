@@ -13,7 +13,7 @@ from ....sim.parameters import Count, Positive
 from ... import plotting
 from ...exhibits import Bench
 from ...pieces import Piece, Table
-from .metrics import QUANTITIES, GroundError, error_squares, innovations, state_errors
+from .metrics import QUANTITIES, GroundError, QuantityName, error_squares, innovations, state_errors
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,8 @@ class ErrorHistory:
 
     def draw(self, bench: Bench) -> list[Piece]:
         figure, axes = plotting.new_figure(2, share_x=True)
-        names, rows, times_s, watched = ("horizontal", "vertical"), [], np.zeros(1), np.zeros(1, dtype=bool)
+        names: tuple[QuantityName, ...] = ("horizontal", "vertical")
+        rows, times_s, watched = [], np.zeros(1), np.zeros(1, dtype=bool)
         for index, algorithm in enumerate(self.algorithms):
             errors, sigmas, colour = [], [], plotting.COLOURS[index % len(plotting.COLOURS)]
             for batch in bench.batches(self.scenario, algorithm, trials=self.trials):

@@ -68,7 +68,7 @@ def _mean_over(values: Floats, wanted: Flags, unit: str | None = None) -> Outcom
     """Skipping hard epochs earns nothing: a trial with a NaN among the wanted ones is censored."""
     missing = wanted & np.isnan(values)
     total = np.where(wanted & ~missing, values, 0.0).sum(axis=1)
-    return Outcomes(total / wanted.sum(axis=1), censored=missing.any(axis=1), unit=unit)
+    return Outcomes(total / wanted.sum(axis=1), censored=missing.sum(axis=1) > 0, unit=unit)
 
 
 @dataclass(frozen=True)

@@ -54,9 +54,7 @@ class Installation(ImuFormat):
     heading_deg: Annotated[float | None, "at the start, to within 5°; by default found from the motion"] = None
     clock: Annotated[Clock | None, "of the IMU's stamps; by default the header's"] = None
     imu_start: Annotated[str | None, "date and time of the IMU log's first row, if it counts from power-on"] = None
-    time_offset_s: Annotated[
-        float | None, "added to the IMU's stamps; by default fitted, with a drift"
-    ] = None
+    time_offset_s: Annotated[float | None, "added to the IMU's stamps; by default fitted, with a drift"] = None
     velocity_lag_s: Annotated[NonNegative | None, "of the fixes' velocities; by default fitted"] = None
     fix_sigma_factor: Annotated[Positive, "multiplies the sigmas that the fixes state"] = 1.0
     imu: Annotated[Grade | None, "the grade; by default the noise is fitted"] = None
@@ -92,9 +90,9 @@ class Installation(ImuFormat):
             findings.append(f"The fixes' velocities lag their positions by {lag_s:.3f} s.")
         raw = replace(raw, velocity_lag_s=lag_s, lever_arm_m=self.lever_arm_m)
         files = f"{log.path} does not fit the motion in {fixes.path}"
-        work = Calibration(raw, span, files, recording.leap_s(start_s), findings)
+        work = Calibration(raw, span, files, recording.leap_s(start_s), findings, warnings)
 
-        work.signals = self._in_body_axes(raw, self._axes(log, work, warnings))
+        work.signals = self._in_body_axes(raw, self._axes(log, work))
         work.remove_gyro_bias()
         work.align(self.heading_deg)
         if fit_clock := self.time_offset_s is None and work.moves:
@@ -111,14 +109,15 @@ class Installation(ImuFormat):
                 f"{times_s[span[-1]]:.0f} s, so yaw means nothing. Give it with --set heading_deg."
             )
         signals = replace(work.signals, travel_axis=work.travel_axis() or raw.travel_axis)
-        return Recording(signals, _until(signals, span[-1]), start_s, work.heading_known, findings, warnings)
+        calibration = signals.with_imu_until(times_s[span].max()).at_epochs(slice(span[-1] + 1))
+        return Recording(signals, calibration, start_s, work.heading_known, findings, warnings)
 
     def _in_body_axes(self, raw: InertialSignals, letters: str) -> InertialSignals:
         turn, mount = np.zeros((6, 6)), matrix_from_euler(np.radians(self.mount_deg))
         turn[:3, :3], turn[3:, 3:] = (mount @ axes.body_from_axes(x) for x in (self.gyro_axes or letters, letters))
         return replace(raw, increments=raw.increments @ turn.T)
 
-    def _axes(self, log: ImuLog, work: Calibration, warnings: list[str]) -> str:
+    def _axes(self, log: ImuLog, work: Calibration) -> str:
         force = alignment.summed_increments(work.part, work.part.times_s[[0, -1]])[0, 3:]
         letters = axes.upright_axes(force)
         if stated := self.axes or log.axes:
@@ -134,7 +133,7 @@ class Installation(ImuFormat):
             raise InputError("gyro_axes and mount_deg build on the IMU's axes. State those too, as in --set axes=flu.")
         # Until forward is known, only the vertical part of the lever arm can be placed.
         upright = replace(self._in_body_axes(work.signals, letters), lever_arm_m=(0.0, 0.0, self.lever_arm_m[2]))
-        trial = replace(work, signals=upright, findings=[])
+        trial = replace(work, signals=upright, findings=[], warnings=[])
         trial.remove_gyro_bias()
         trial.align(None)
         how = "gravity alone, so forward is a guess"
@@ -142,17 +141,10 @@ class Installation(ImuFormat):
             quarters = round(math.atan2(travel[1], travel[0]) / (math.pi / 2))
             turn = matrix_from_euler([0, 0, -quarters * math.pi / 2])
             letters, how = axes.letters_of(turn @ axes.body_from_axes(letters)), "gravity and the direction of travel"
-        warnings.append(
+        work.warnings.append(
             f"{log.path} names no axes. Taken as {axes.spelled(letters)} (--set axes={letters}), from {how}."
         )
         return letters
-
-
-def _until(signals: InertialSignals, epoch: int) -> InertialSignals:
-    """Up to and including that epoch, with no later IMU sample."""
-    stop = int(np.searchsorted(signals.imu_times_s, signals.times_s[epoch]))
-    early = replace(signals, increments=signals.increments[:, :stop], imu_times_s=signals.imu_times_s[: stop + 1])
-    return early.at_epochs(slice(epoch + 1))
 
 
 def _gps_seconds(text: str) -> float:

@@ -51,7 +51,7 @@ class Protocol(Installation):
         outages = [np.flatnonzero(out & (cycle == k)) for k in range(cycles)]
         # Where the receiver itself lost most of an outage's fixes, its worst error cannot be seen.
         seen = [rows for rows in outages if len(rows) and within_s[rows[-1]] >= self.outage_s - self._step_s(fixes)]
-        return Division(*map(np.flatnonzero, (kept, judged & ~kept, judged & kept)), seen)
+        return Division(np.flatnonzero(kept), np.flatnonzero(judged & ~kept), np.flatnonzero(judged & kept), seen)
 
     @staticmethod
     def _step_s(fixes: Fixes) -> float:
