@@ -10,10 +10,10 @@ import numpy as np
 from ..errors import InputError
 from ..signals import Flags, Floats, Integers
 from .cells import Cells, Rows
-from .dates import DateOrder, Times, parse_times
+from .dates import DateOrder, Times, is_date, parse_times
 from .layout import Layout
 from .names import Column, parse_column, unit_key
-from .numbers import DecimalMark, Evidence, gather_evidence, parse_numbers
+from .numbers import DecimalMark, Evidence, gather_evidence, is_number, parse_numbers
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -115,6 +115,13 @@ class Table:
             self.times(which)  # a missing date is reported in its own column
         _check_missing(cells if clocks is None else clocks, np.isnat(times), allow_missing)
         return times
+
+    def holds_dates(self, which: str | int | Column) -> bool:
+        """Whether a column of times holds dates, and not seconds. 20240131 is a date only under the name `date`."""
+        column = self.column(which)
+        cells = self._cells(column)
+        first = next(filter(None, map(cells.text, range(len(cells)))), "")
+        return column.key == "date" or (is_date(first) and not is_number(first))
 
     def texts(self, which: str | int | Column) -> list[str]:
         """A column's cells as written, without quotes and padding."""

@@ -276,3 +276,13 @@ def test_any_bytes_give_a_result_or_an_input_error(save, content, skip):
             assert values is None or (len(values) == len(table.texts(column)) and np.isfinite(values).all())
             attempt(table.times, column)
             attempt(table.times, 0, column)
+
+
+@pytest.mark.parametrize(
+    ("name", "cell", "dated"),
+    [("time", "2024-01-31T12:00", True), ("time", "31.01.2024", True), ("time", "1e-3", False), ("time", "-0.5", False),
+     ("time", "20240131", False), ("date", "20240131", True)],
+)  # fmt: skip
+def test_dates_are_told_from_seconds(tmp_path, name, cell, dated):
+    (tmp_path / "a.csv").write_text(f"{name},x\n{cell},1.5\n{cell},2.5\n")
+    assert read_table(tmp_path / "a.csv").holds_dates(name) == dated
