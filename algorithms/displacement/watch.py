@@ -1,0 +1,170 @@
+"""One station under `displacement.robust`: how it starts, and what happens at each alarm of the daily loop."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ...sim.displacement.positions import YEAR_DAYS
+from ...sim.signals import Floats, Integers
+from .departures import EDGE, Limits, Track, Verdicts, model_variance
+from .events import Event
+from .learning import LONGEST, WINDOWS, first_guess
+from .tracking import LEVEL, SEASONAL, SLIP_DAYS, SLIP_RATE, STATES, VELOCITY, Aftermath, follow
+
+_FIRST_SOLUTIONS, _SETTLED_SOLUTIONS = 30, 180
+_MAD_TO_SIGMA = 1.4826
+# In daily variances: level, velocity a day, afterslip, and the annual and semi-annual terms.
+_FIRST_VARIANCES = np.diag([4.0, 0.1, 0.0, 4.0, 4.0, 1.0, 1.0])
+# The amplitude of logarithmic afterslip that is allowed for, as a share of the step.
+_SLIP_SHARE = 0.1
+# Onsets whose cost, a negative log-likelihood, is within this of the best are plausible.
+_PLAUSIBLE_COST = 3.0
+_PARTIAL_DAY_SIGMAS = 3.0
+_RETURN = "back at the earlier level: the end of a temporary offset"
+
+
+class Watch:
+    """`days` are those with a solution, and `position_mm` is (solutions, components)."""
+
+    def __init__(self, days: Integers, position_mm: Floats, limits: Limits) -> None:
+        count, width = position_mm.shape
+        self._days, self._limits = days, limits
+        self._last = Aftermath(0.0, 0.0, 0.0, 0.0)
+        self._track = track = Track(
+            days.astype(float),
+            np.ascontiguousarray(position_mm, dtype=float),
+            np.zeros((count, width, STATES)),
+            np.empty((count, STATES, STATES)),
+            np.empty((count, width, 2)),
+            np.empty((count, 3)),
+        )
+        # The first guesses look ahead, but only at days that are not judged.
+        changes, steps = np.diff(track.position[:_FIRST_SOLUTIONS], axis=0), np.diff(days[:_FIRST_SOLUTIONS])[:, None]
+        velocity = _median(changes / steps)
+        daily = (_MAD_TO_SIGMA * _median(np.abs(changes - velocity * steps))) ** 2 / 2
+        track.state[0, :, VELOCITY] = velocity
+        track.state[0, :, LEVEL] = _median(track.position[:5] - velocity * (days[:5, None] - days[0]))
+        track.covariance[0] = _FIRST_VARIANCES
+        self._noise = first_guess(daily, count)
+        self.verdicts = Verdicts(*np.zeros((4, count)), *np.zeros((2, count, width)))
+
+    def events(self, outlier_sigmas: float, return_days: int) -> list[Event]:
+        """Run through the series, which fills `verdicts`."""
+        shifts: list[Event] = []
+        start = fresh = 0
+        parts = self._track, self._noise, self.verdicts, self._limits
+        while (alarm := follow(*parts, start, fresh, self._last)) < len(self._days):
+            shift, start = self._accept(alarm, start, return_days)
+            shifts.append(shift)
+            fresh = alarm + 1
+        outliers = self._outliers(outlier_sigmas)
+        self.verdicts.score[np.searchsorted(self._days, [event.day for event in shifts if event.kind != "shift"])] = 0.0
+        return sorted(shifts + outliers, key=lambda event: event.day)
+
+    def _departures(self, before: int, first: int, last: int) -> Floats:
+        """The solutions `first` to `last` less the forecast made at `before`."""
+        day, rows, (level, rate) = self._track.day, slice(first, last + 1), self._track.forecast[before].T
+        return self._track.position[rows] - level - rate * (day[rows, None] - day[before])
+
+    def _accept(self, alarm: int, start: int, return_days: int) -> tuple[Event, int]:
+        """Describe the shift, and restart the filter at its new level. Also returns the solution to go on from."""
+        track, noise, out = self._track, self._noise, self.verdicts
+        window = WINDOWS[int(out.window[alarm])]
+        origin = alarm - window + 1
+        first = max(origin - 1 - min(window // 2, EDGE), start + 1)
+        daily_sigma = np.sqrt(noise.daily * out.unrest[alarm])
+        departures = self._departures(origin, first, alarm) / daily_sigma
+        typical = _median(departures[-window:])
+        height = max(math.hypot(*typical), 1e-9)
+        along = departures @ typical / height
+        # Laplace costs of the old level up to each onset and the new one from there; no day counts for more than 4 σ.
+        gain = np.minimum(np.abs(along), 4.0) - np.minimum(np.abs(along - height), 4.0)
+        gain = np.where(np.abs(gain) < 1e-9, np.sign(along - height / 2) * 1e-3, gain)
+        cost = np.cumsum(gain) - gain
+        best = int(cost.argmin())
+        plausible = first + np.flatnonzero(cost <= cost[best] + _PLAUSIBLE_COST)
+        # The day of an earthquake holds only part of its step.
+        onset = first + best - int(best > 0 and _PARTIAL_DAY_SIGMAS < along[best - 1] < height)
+        whole = min(onset + 1, alarm)
+
+        size_mm = _median(self._departures(onset, whole, alarm))
+        nearest = min(int(np.searchsorted(WINDOWS, max(alarm - onset + 1, 2))), len(WINDOWS) - 1)
+        variance = model_variance(track.day, track.spread, onset, whole, alarm)
+        sigma_mm = daily_sigma * np.sqrt(variance * noise.colour[nearest])
+        earliest, latest = self._days[min(plausible[0] - 1, onset)], self._days[max(plausible[-1], onset)]
+        event = Event(
+            int(self._days[alarm]), "shift", int(self._days[onset]), (int(earliest), int(latest)), size_mm, sigma_mm
+        )
+        noise.squares[onset : alarm + 1] = np.nan
+        calm = self._calm_before(onset, size_mm, return_days)
+        self._restart(onset, whole, size_mm, calm)
+        return event if calm is None else replace(event, kind="outlier", note=_RETURN), whole
+
+    def _calm_before(self, onset: int, size_mm: Floats, return_days: int) -> int | None:
+        """If this shift ends a temporary offset, a solution from before any such offset could bend the filter.
+
+        It does if it brings the station back to where it mostly was in the last months.
+        """
+        track, day = self._track, self._track.day
+        first, middle = np.searchsorted(day, [day[onset] - 2 * return_days, day[onset] - return_days]).tolist()
+        if onset - first < LONGEST:
+            return None
+        calm = max(middle, min(onset, _SETTLED_SOLUTIONS))
+        state, rows = track.state[calm], slice(first, onset + 1)
+        motion = np.outer(day[rows], state[:, VELOCITY]) + _harmonics(day[rows]) @ state[:, SEASONAL:].T
+        offset_mm = track.forecast[onset, :, 0] - motion[-1] - _median((track.position[rows] - motion)[:-1])
+        sigma = np.sqrt(self._noise.daily)
+        return calm if math.hypot(*(offset_mm + size_mm) / sigma) < math.hypot(*offset_mm / sigma) / 2 else None
+
+    def _restart(self, onset: int, whole: int, size_mm: Floats, calm: int | None) -> None:
+        """Go on from the new level. Forget what the filter took in since the onset or, after a return, since `calm`."""
+        track, last, day = self._track, self._last, float(self._track.day[onset])
+        known = onset if calm is None else calm
+        state, covariance = track.state[known].copy(), track.covariance[known].copy()
+        level, rate = track.forecast[onset].T
+        seasonal = state[:, SEASONAL:] @ _harmonics(track.day[whole : whole + 1])[0]
+        state[:, LEVEL] = level + rate * (track.day[whole] - day) + size_mm - seasonal
+        sigmas = size_mm / np.sqrt(self._noise.daily)
+        slip = _SLIP_SHARE * float(np.abs(sigmas).max()) if calm is None else 0.0
+        covariance[LEVEL, LEVEL] += _FIRST_VARIANCES[LEVEL, LEVEL] + slip**2
+        covariance[SLIP_RATE, SLIP_RATE] += (slip / SLIP_DAYS) ** 2
+        track.state[whole], track.covariance[whole] = state, covariance
+        # A small aftershock does not restart the clock of a great earthquake's afterslip.
+        if slip / SLIP_DAYS > last.slip / (SLIP_DAYS + day - last.slip_day) or last.slip_day > track.day[known]:
+            last = last._replace(slip_day=day, slip=slip)
+        self._last = last._replace(shift_day=day, shift=math.hypot(*sigmas))
+
+    def _outliers(self, threshold: float) -> list[Event]:
+        """Days that strayed, each reported on the first day that is back, unless a shift came first."""
+        out, position, days = self.verdicts, self._track.position, self._days
+        sigmas = np.sqrt(((out.residual / out.sigma) ** 2).sum(axis=1))
+        found, free = [], 1
+        for first in np.flatnonzero(sigmas >= threshold).tolist():
+            if first < free or out.score[first] >= 1.0:
+                continue
+            # From what was known on those days: a restart rewrites the filter's history.
+            forecast, size_mm = position[first] - out.residual[first], out.residual[first]
+            for k in range(first + 1, min(first + LONGEST, len(days))):
+                free = k + 1
+                if out.score[k] >= 1.0:
+                    break
+                if (
+                    sigmas[k] < threshold
+                    and math.hypot(*(position[k] - forecast) / out.sigma[first]) < sigmas[first] / 2
+                ):
+                    onset = int(days[first])
+                    found.append(Event(int(days[k]), "outlier", onset, (onset, onset), size_mm, out.sigma[first]))
+                    break
+        return found
+
+
+def _median(rows: Floats) -> Floats:
+    """Of each column; several times as fast as np.median on so few rows."""
+    ranked = np.sort(rows, axis=0)
+    return (ranked[len(rows) // 2] + ranked[(len(rows) - 1) // 2]) / 2
+
+
+def _harmonics(day: Floats) -> Floats:
+    angle = 2 * math.pi / YEAR_DAYS * day
+    return np.stack([np.cos(angle), np.sin(angle), np.cos(2 * angle), np.sin(2 * angle)], axis=1)

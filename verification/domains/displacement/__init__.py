@@ -1,0 +1,1 @@
+"""Earthquake steps in station coordinates: the campaign, its exhibits, and the front end for files."""

@@ -1,0 +1,66 @@
+"""Shift alarms on real series against a list of known steps."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ....sim.displacement.known_steps import KnownStep
+from ....sim.displacement.layouts import Days
+from ....sim.displacement.positions import YEAR_DAYS
+from ...pieces import Table
+
+_FIRST_YEAR_DAYS = 365
+
+
+@dataclass(frozen=True)
+class Score:
+    """`delays_days` has an entry for each target, None for a miss. `years` leaves out the first."""
+
+    source: str
+    years: float
+    targets: list[KnownStep]
+    delays_days: list[int | None]
+    unexplained: int
+
+
+def score_station(source: str, days: Days, alarms: Days, steps: list[KnownStep]) -> Score:
+    """A target within the series' span is found by an alarm from 1 day before to 30 days after it.
+
+    An alarm is unexplained if it falls after the first year and in no listed step's window.
+    """
+    targets = [step for step in steps if step.target and days[0] <= step.day <= days[-1]]
+    hits = [(alarms[step.covers(alarms, afterslip=False)] - step.day).astype(int) for step in targets]
+    explained = (alarms - days[0]).astype(int) < _FIRST_YEAR_DAYS
+    for step in steps:
+        explained |= step.covers(alarms, afterslip=True)
+    years = max(int((days[-1] - days[0]).astype(int)) + 1 - _FIRST_YEAR_DAYS, 0) / YEAR_DAYS
+    return Score(
+        source, years, targets, [int(hit.min()) if len(hit) else None for hit in hits], int((~explained).sum())
+    )
+
+
+def score_summary(scores: list[Score]) -> str:
+    delays = [delay for score in scores for delay in score.delays_days]
+    found = [delay for delay in delays if delay is not None]
+    years, unexplained = sum(score.years for score in scores), sum(score.unexplained for score in scores)
+    median = f", median delay {np.median(found):g} day(s)" if found else ""
+    rate = f" ({unexplained / years:.3f} a station-year)" if years else ""
+    return (
+        f"Found {len(found)} of {len(delays)} target steps{median}; {unexplained} unexplained shift alarm(s) in "
+        f"{years:.1f} station-years{rate}."
+    )
+
+
+def score_table(scores: list[Score]) -> Table:
+    rows = [
+        [
+            score.source,
+            round(score.years, 1),
+            ", ".join(str(step.day) for step in score.targets) or None,
+            ", ".join("missed" if delay is None else str(delay) for delay in score.delays_days) or None,
+            score.unexplained,
+        ]
+        for score in scores
+    ]
+    header = ["File", "Years after the first", "Target steps", "Delay (days)", "Unexplained shift alarms"]
+    return Table("Shift alarms against the known steps", header, rows)
