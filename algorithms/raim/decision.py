@@ -36,7 +36,7 @@ def thresholds(false_alarm: float, most_spare: int) -> Floats:
 
 
 def suspects(subsets: Floats, whole: Floats, spare: Integers, margin: float) -> Integers:
-    """The row whose absence leaves the lowest statistic, or -1 if there is no clear one or no second spare satellite."""
+    """The row whose absence leaves the lowest statistic, or -1 with no clear one or no second spare satellite."""
     subsets = np.where(np.isnan(subsets), np.inf, subsets)
     best, second = np.sort(subsets, axis=1)[:, :2].T
     is_clear = second > best + (margin + _TIE_ABSOLUTE) + _TIE_RELATIVE * whole
@@ -54,7 +54,7 @@ def as_detection(ranges: Signals, systems: Systems, found: Findings, excluded_ro
         excluded=np.where(excluded_rows >= 0, channels, -1).reshape(shape),
         estimate=found.position_m.reshape((*shape, 3)),
         protection_level=None if found.levels_m is None else found.levels_m.reshape((*shape, 2)),
-        extras={name: part.reshape(shape) for name, part in extras.items()},
+        extras={name: part.reshape(shape + part.shape[1:]) for name, part in extras.items()},
     )
 
 
@@ -67,6 +67,8 @@ def detect_and_exclude(ranges: Signals, test: Callable[[Systems], Findings], mar
     systems = pack(ranges)
     found, excluded = test(systems), np.full(len(systems.counts), -1)
     assert found.levels_m is not None
+    # These let `misleading` steer a rare-event search through trials that alarm.
+    before = {"estimate_before_alarm": found.position_m.copy(), "protection_level_before_alarm": found.levels_m.copy()}
     if len(alarms := np.flatnonzero(found.score >= 1.0)):
         found.levels_m[alarms] = np.inf
         alarmed = systems.take(alarms)
@@ -80,4 +82,4 @@ def detect_and_exclude(ranges: Signals, test: Callable[[Systems], Findings], mar
         found.position_m[epochs], found.levels_m[epochs] = again.position_m[cured], again.levels_m[cured]
         for name, part in (again.extras or {}).items():
             (found.extras or {})[name][epochs] = part[cured]
-    return as_detection(ranges, systems, found, excluded)
+    return as_detection(ranges, systems, found._replace(extras=before | (found.extras or {})), excluded)

@@ -54,7 +54,7 @@ def protection_level(priors: Floats, offsets: Floats, sigmas: Floats, risk: floa
                     tail += priors[k] * 0.5 * math.erfc(z * _ROOT_HALF)
                     density += priors[k] * _DENSITY * math.exp(-0.5 * z * z) / sigmas[k]
         low, high = (level, high) if tail > risk else (low, level)
-        # Newton's method on the logarithm, which is nearly a parabola. It aims just past the root, to close the bracket.
+        # Newton's method on the logarithm, nearly a parabola. It aims just past the root, to close the bracket.
         step = math.log(tail / risk) * tail / density if tail > 0.0 and density > 0.0 else math.inf
         if high - low < _LEVEL_TOLERANCE_M:
             break

@@ -40,7 +40,7 @@ class Systems(NamedTuple):
         return new_fit(self.rows.shape[1], int(self.clocks.max(initial=1)))
 
     def take(self, epochs: Integers) -> "Systems":
-        return Systems(*(part[epochs] for part in self))
+        return Systems._make([part[epochs] for part in self])
 
     def without(self, rows: Integers) -> "Systems":
         """These epochs, each less one of its rows."""
@@ -64,7 +64,8 @@ def pack(ranges: Signals) -> Systems:
             "Give (trials, epochs, channels) and (trials, epochs, channels, 3)."
         )
     flat = (shape[0] * shape[1], shape[2])
-    sigma_m, clocks = (np.broadcast_to(part, shape).reshape(flat) for part in (ranges.sigma_m, ranges.clocks))
+    sigma_m = np.broadcast_to(ranges.sigma_m, shape).reshape(flat)
+    clocks = np.broadcast_to(ranges.clocks, shape).reshape(flat)
     values = ranges.values.reshape(flat)
     if (
         clocks.min(initial=0) < 0
@@ -80,13 +81,13 @@ def _packed(values: Floats, geometry: Floats, sigma_m: Floats, clocks: Integers)
     groups, channels, counts, used = (np.zeros(size, dtype=np.int64) for size in (shape, shape, shape[0], shape[0]))
     systems = Systems(np.zeros((*shape, 4)), np.ones(shape), groups, channels, counts, used)
     # One memory layout, so that each kernel is compiled once.
-    values, geometry, sigma_m = (np.require(part, np.float64, "CW") for part in (values, geometry, sigma_m))
+    values, geometry, sigma_m = (np.require(part, np.float64, ["C", "W"]) for part in (values, geometry, sigma_m))
     fit = new_fit(shape[1], int(clocks.max(initial=0)) + 1)
     _gather(
         values,
         geometry,
         sigma_m,
-        np.require(clocks, np.int64, "CW"),
+        np.require(clocks, np.int64, ["C", "W"]),
         systems,
         fit,
         np.zeros((2, len(fit.totals)), np.int64),

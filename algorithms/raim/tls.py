@@ -7,11 +7,19 @@ import numpy as np
 from annotated_types import Ge, Le
 
 from ...sim.raim.ranges import Ranges
-from ...sim.signals import Floats, Signals
+from ...sim.signals import Flags, Floats, Signals
 from ..outputs import Detection
 from .decision import FalseAlarm, Findings, Margin, as_detection, suspects, thresholds
 from .solvers import Solver, solve_subsets
 from .systems import pack
+
+# TLS can fit any fault by moving far enough, and this far out the linearisation is wrong by hundreds of metres.
+_FARTHEST_M = 1e5
+
+
+def _is_near(solutions: Floats, scale: float) -> Flags:
+    east, north, up = np.abs(solutions[:, 1:4].T) < scale * _FARTHEST_M
+    return east & north & up
 
 
 class Subsets(NamedTuple):
@@ -44,11 +52,12 @@ class Tls:
         limits = thresholds(self.false_alarm, systems.rows.shape[1])
         statistic = solutions[:, 0, 0] / scale**2
         score, excluded = statistic / limits[spare], np.full(len(spare), -1)
+        score[(score < 1.0) & ~_is_near(solutions[:, 0], scale)] = np.nan
         if len(alarms := np.flatnonzero(score >= 1.0)):
             subsets = solutions[alarms, 1:, 0] / scale**2
             rows = suspects(subsets, statistic[alarms], spare[alarms], self.exclusion_margin)
             passes = subsets[np.arange(len(rows)), rows] < limits[spare[alarms] - 1]
-            excluded[alarms] = np.where(passes, rows, -1)
+            excluded[alarms] = np.where(passes & _is_near(solutions[alarms, rows + 1], scale), rows, -1)
         position_m = solutions[np.arange(len(spare)), excluded + 1, 1:4] / scale
         return as_detection(signals, systems, Findings(score, statistic, position_m), excluded)
 

@@ -64,25 +64,29 @@ class WrongExclusion:
         return Outcomes(at_any_epoch(found[1]), counted=at_any_epoch(judged_epochs(batch)))
 
 
-def errors_and_levels(batch: Batch) -> tuple[Floats, Floats] | None:
+def errors_and_levels(batch: Batch, *, before_alarm: bool = False) -> tuple[Floats, Floats] | None:
     """Each error that the detector bounds, and its bound, (trials, epochs, bounds). None if it reports no bound.
 
     One bound covers the distance over all columns of the estimate. Several go with the groups of columns in the
-    scenario's `protected_columns`, or else with one column each.
+    scenario's `protected_columns`, or else with one column each. `before_alarm` takes the solution that would have
+    been given with no alarm, from the extras `estimate_before_alarm` and `protection_level_before_alarm`.
     """
     detection, truth, name = batch.detection, batch.truth.values, batch.subject.name
     if truth is None:
         raise InputError("Judging a protection level needs a scenario whose truth has `values`. Use one that has.")
-    if detection.estimate is None or detection.protection_level is None:
+    estimate, level = detection.estimate, detection.protection_level
+    if before_alarm:
+        estimate, level = (detection.extras.get(f"{key}_before_alarm") for key in ("estimate", "protection_level"))
+    if estimate is None or level is None:
         return None
-    if np.shape(detection.estimate) != np.shape(truth):
+    if np.shape(estimate) != np.shape(truth):
         raise PluginError(
-            f"Plug-in {name} returned an estimate of shape {np.shape(detection.estimate)}, and the truth has shape "
+            f"Plug-in {name} returned an estimate of shape {np.shape(estimate)}, and the truth has shape "
             f"{np.shape(truth)}. They must be the same."
         )
     shape = (*detection.score.shape, -1)
-    error = (real_array(name, "estimate", detection.estimate) - truth).reshape(shape)
-    levels = real_array(name, "protection level", detection.protection_level).reshape(shape)
+    error = (real_array(name, "estimate", estimate) - truth).reshape(shape)
+    levels = real_array(name, "protection level", level).reshape(shape)
     columns = range(error.shape[-1])
     choices = ([columns], getattr(batch.scenario, "protected_columns", ()), [[column] for column in columns])
     groups = next((groups for groups in choices if len(groups) == levels.shape[-1]), None)
@@ -101,6 +105,7 @@ class Misleading:
     """
 
     level: Annotated[Index | None, "which of several protection levels to judge, from 0; by default all"] = None
+    after_exclusion: Annotated[bool, "also judge the solution that is given after an alarm and an exclusion"] = False
 
     kind: ClassVar[str] = "probability"
     unit: ClassVar[str] = "per window"
@@ -108,17 +113,33 @@ class Misleading:
     def measure(self, batch: Batch) -> Outcomes:
         if (found := errors_and_levels(batch)) is None:
             return not_reported(batch, "`estimate` with a `protection_level`")
-        if self.level is not None and self.level >= found[0].shape[2]:
-            raise InputError(f"misleading: level = {self.level}; pick from 0 to {found[0].shape[2] - 1}.")
-        errors, levels = (part if self.level is None else part[:, :, [self.level]] for part in found)
-        score, judged = batch.detection.score, judged_epochs(batch)
-        exceeds = ~(errors <= levels) | np.isinf(errors)
-        with np.errstate(all="ignore"):
-            ratio = np.nan_to_num(errors / levels, nan=0.0, posinf=_FAR)
-        ratio = np.where(exceeds & ~(ratio > 1.0), _FAR, ratio).max(axis=2)
-        # Both must happen: the error must rise past its bound, and the score must stay below 1.
-        closeness = np.where(judged, np.minimum(ratio - 1.0, 1.0 - np.minimum(score, _FAR)), -np.inf)
-        exceeds = exceeds.any(axis=2)
+        if self.level is not None and self.level >= found[0].shape[-1]:
+            raise InputError(f"misleading: level = {self.level}; pick from 0 to {found[0].shape[-1] - 1}.")
+        errors, levels = self._chosen(found)
+        detection, judged = batch.detection, judged_epochs(batch)
+        score, ratio = detection.score, _ratio(errors, levels)
+        switched = np.zeros(score.shape, dtype=bool)
+        if detection.excluded is not None:
+            switched = np.asarray((np.asarray(detection.excluded) >= 0).reshape(*score.shape, -1).any(axis=2))
+        trusted = (score < 1.0) | (switched & self.after_exclusion)
+        exceeds = ratio > 1.0
         answers = judged & (exceeds | (score >= 1.0) | (levels < np.inf).any(axis=2))
-        events = judged & exceeds & (score < 1.0)
+        # After an exclusion the error is another solution's, and would lead a search to where there is no event.
+        before = errors_and_levels(batch, before_alarm=True)
+        approach = np.where(switched, 0.0, ratio) if before is None else _ratio(*self._chosen(before))
+        # The distance to the corner at which the error passes its bound and the score falls below 1.
+        distance = np.hypot(np.maximum(1.0 - approach, 0.0), (np.sqrt(np.clip(score, 1.0, _FAR)) - 1.0) / 2)
+        closeness = np.where(judged, np.where(trusted, ratio - 1.0, -distance), -np.inf)
+        events = judged & exceeds & trusted
         return Outcomes(at_any_epoch(events), counted=at_any_epoch(answers), closeness=closeness.max(axis=1))
+
+    def _chosen(self, found: tuple[Floats, Floats]) -> tuple[Floats, Floats]:
+        return found if self.level is None else (found[0][:, :, [self.level]], found[1][:, :, [self.level]])
+
+
+def _ratio(errors: Floats, levels: Floats) -> Floats:
+    """The largest error over its level: finite, and above 1 just where an error is not bounded."""
+    exceeds = ~(errors <= levels) | np.isinf(errors)
+    with np.errstate(all="ignore"):
+        ratio = np.nan_to_num(errors / levels, nan=0.0, posinf=_FAR)
+    return np.where(exceeds & ~(ratio > 1.0), _FAR, ratio).max(axis=2)

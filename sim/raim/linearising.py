@@ -14,7 +14,7 @@ from .receiver import Receiver
 from .tracks import Codes, Tracks
 
 _MOST_STEPS = 20
-_SETTLED_M = 1e-3
+_SETTLED_M = 1.0  # the next step would be under a micrometre
 # A range that is this far out would drag the point away, and with it the troposphere and the lines of sight.
 _BLUNDER_M = 200.0
 _TROPOSPHERE_SIGMA_M = 0.12
@@ -61,9 +61,9 @@ def _fit(geometry: Floats, values: Floats, clocks: Integers) -> tuple[Floats, Fl
     return np.where(is_regular[:, None], solution[:, :3], np.nan), residuals
 
 
-def _coarse_fix(range_m: Floats, satellites_m: Floats, clocks: Integers) -> tuple[Floats, Floats]:
-    """A position from the Earth's centre with no atmosphere, or NaN, and the residuals of `_fit` there."""
-    receiver_m, residuals = np.zeros((len(range_m), 3)), np.zeros(range_m.shape)
+def _coarse_fix(range_m: Floats, satellites_m: Floats, clocks: Integers, start_m: Floats) -> tuple[Floats, Floats]:
+    """An unweighted position, or NaN, and the residuals of `_fit` there."""
+    receiver_m, residuals = start_m.copy(), np.zeros(range_m.shape)
     moving = np.arange(len(range_m))
     for _ in range(_MOST_STEPS):
         distance_m, geometry = _sight(satellites_m[moving], receiver_m[moving])
@@ -76,9 +76,9 @@ def _coarse_fix(range_m: Floats, satellites_m: Floats, clocks: Integers) -> tupl
     return receiver_m, residuals
 
 
-def _reference(range_m: Floats, satellites_m: Floats, clocks: Integers) -> Floats:
+def _reference(range_m: Floats, satellites_m: Floats, clocks: Integers, start_m: Floats) -> Floats:
     """The coarse fix or, where the ranges disagree grossly, the best one that leaves a satellite out."""
-    receiver_m, residuals = _coarse_fix(range_m, satellites_m, clocks)
+    receiver_m, residuals = _coarse_fix(range_m, satellites_m, clocks, start_m)
     worst_m = np.where(np.isnan(receiver_m[:, 0]), np.inf, residuals.max(axis=1))
     present: Flags = np.isfinite(range_m)
     unknowns = 3 + sum(present[:, clocks == clock].any(axis=1) for clock in range(clocks.max() + 1))
@@ -91,7 +91,7 @@ def _reference(range_m: Floats, satellites_m: Floats, clocks: Integers) -> Float
         if len(rows):
             fewer_m = range_m[rows]
             fewer_m[np.arange(len(rows)), residuals[rows].argmax(axis=1) if column is None else column] = np.nan
-            found_m, left = _coarse_fix(fewer_m, satellites_m[rows], clocks)
+            found_m, left = _coarse_fix(fewer_m, satellites_m[rows], clocks, start_m[rows])
             is_cured = np.isfinite(found_m[:, 0]) & (left.max(axis=1) <= _BLUNDER_M)
             receiver_m[rows[is_cured]] = found_m[is_cured]
     return receiver_m
@@ -105,35 +105,45 @@ class Lineariser:
     klobuchar: Klobuchar | None
 
     def __call__(self, codes: Codes, tracks: Tracks, seconds_of_day: Floats) -> Linearised:
+        # With no atmosphere the first fix is tens of metres too high, which would show in the troposphere's delay.
         with np.errstate(all="ignore"):
-            reference_m = _reference(tracks.range_m, tracks.position_m, codes.clocks)
-            latitude, longitude, height_m = (part[:, None] for part in earth.geodetic_from_ecef(reference_m))
-            distance_m, geometry = _sight(tracks.position_m, reference_m)
+            reference_m = _reference(
+                tracks.range_m, tracks.position_m, codes.clocks, np.zeros((len(seconds_of_day), 3))
+            )
+            first = self._corrected(codes, tracks, seconds_of_day, reference_m)
+            refined_m = _reference(first[0], tracks.position_m, codes.clocks, reference_m)
+            reference_m = np.where(np.isnan(refined_m), reference_m, refined_m)
+            range_m, distance_m, geometry, sigma_m = self._corrected(codes, tracks, seconds_of_day, reference_m)
+        values = range_m - distance_m
+        for clock in range(codes.clocks.max() + 1):
+            _remove_median(values, codes.clocks == clock)
+        return Linearised(reference_m, values, geometry, sigma_m)
+
+    def _corrected(
+        self, codes: Codes, tracks: Tracks, seconds_of_day: Floats, reference_m: Floats
+    ) -> tuple[Floats, Floats, Floats, Floats]:
+        """Seen from a point: the ranges above the mask less the atmosphere, the distances, the geometry, the sigmas."""
+        latitude, longitude, height_m = (part[:, None] for part in earth.geodetic_from_ecef(reference_m))
+        distance_m, geometry = _sight(tracks.position_m, reference_m)
         geometry = geometry @ earth.enu_from_ecef(latitude[:, 0], longitude[:, 0]).swapaxes(1, 2)
         elevation = np.arcsin(np.clip(-geometry[..., 2], -1.0, 1.0))
         mapping = atmosphere.troposphere_mapping(elevation)
         if self.klobuchar is None:
-            ionosphere_m, ionosphere_sigma_m = (
-                0.0,
-                _UNCORRECTED_IONOSPHERE_M * atmosphere.ionosphere_obliquity(elevation),
-            )
+            ionosphere_m = 0.0
+            ionosphere_sigma_m = _UNCORRECTED_IONOSPHERE_M * atmosphere.ionosphere_obliquity(elevation)
         else:
-            azimuth = np.arctan2(-geometry[..., 0], -geometry[..., 1])
-            place = latitude, longitude, azimuth, elevation
+            place = latitude, longitude, np.arctan2(-geometry[..., 0], -geometry[..., 1]), elevation
             ionosphere_m = atmosphere.klobuchar_delay_m(self.klobuchar, seconds_of_day[:, None], *place)
             ionosphere_sigma_m = self.receiver.ionosphere_share * ionosphere_m
-        values = tracks.range_m - distance_m - codes.ionosphere * ionosphere_m
-        values -= mapping * atmosphere.troposphere_zenith_m(latitude, height_m)
-        values[~(elevation >= np.radians(self.receiver.mask_deg))] = np.nan
-        for clock in range(codes.clocks.max() + 1):
-            _remove_median(values, codes.clocks == clock)
+        delay_m = codes.ionosphere * ionosphere_m + mapping * atmosphere.troposphere_zenith_m(latitude, height_m)
+        range_m = np.where(elevation >= np.radians(self.receiver.mask_deg), tracks.range_m - delay_m, np.nan)
         variance_m2 = (
             (tracks.accuracy_m if self.receiver.satellite_sigma_m is None else self.receiver.satellite_sigma_m) ** 2
             + (codes.ionosphere * ionosphere_sigma_m) ** 2
             + (_TROPOSPHERE_SIGMA_M * mapping) ** 2
             + (self.receiver.code_sigma_m * codes.noise * multipath_factor(elevation)) ** 2
         )
-        return Linearised(reference_m, values, geometry, np.sqrt(variance_m2))
+        return range_m, distance_m, geometry, np.sqrt(variance_m2)
 
 
 def _remove_median(values: Floats, columns: Flags) -> None:

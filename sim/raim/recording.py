@@ -7,6 +7,7 @@ import numpy as np
 
 from .. import earth
 from ..errors import InputError
+from ..gnss.broadcast import BroadcastOrbits
 from ..gnss.observations import Observations
 from ..gnss.orbits import Orbits
 from ..gnss.signal_names import SYSTEM_NAMES
@@ -46,7 +47,7 @@ class Recording:
 
 
 def _covering(observations: Observations, orbit_files: Sequence[Orbits]) -> list[Orbits]:
-    """The files that reach the observations, those that reach most of them first."""
+    """The files that reach the observations, precise orbits first."""
     times = observations.gps_times
     covers = [orbits.covers(times) for orbits in orbit_files]
     if 2 * (covered := int(np.any(covers, axis=0).sum())) < len(times):
@@ -57,7 +58,7 @@ def _covering(observations: Observations, orbit_files: Sequence[Orbits]) -> list
             f"{observations.path} runs from {show(times[0])} to {show(times[-1])} (GPS time), but {spans}. They cover "
             f"{covered} of its {len(times)} epochs. Give the orbit file for the day of the observations."
         )
-    order = sorted(range(len(covers)), key=lambda k: -round(float(covers[k].mean()), 1))
+    order = sorted(range(len(covers)), key=lambda k: (isinstance(orbit_files[k], BroadcastOrbits), -covers[k].sum()))
     return [orbit_files[k] for k in order if covers[k].any()]
 
 
@@ -98,8 +99,8 @@ def linearise(
     if klobuchar is None and receiver.ionosphere in ("auto", "broadcast"):
         receiver = _without_model(receiver, observations, names, warnings)
     codes, signals = read_codes(observations, receiver, biases_m or {}, warnings)
-    if codes.group_delay.any() and any(orbits.format.startswith("SP3") for orbits in orbit_files):
-        warnings.append("SP3 has no group delays, so ranges that use its clocks keep an error of a few metres.")
+    if codes.group_delay.any() and not any(isinstance(orbits, BroadcastOrbits) for orbits in orbit_files):
+        warnings.append("SP3 has no group delays, so the ranges keep errors of a few metres. Add a navigation file.")
     lineariser = Lineariser(receiver, klobuchar if receiver.ionosphere in ("auto", "broadcast") else None)
     shape = codes.code_m.shape
     whole = Linearised(np.empty((shape[0], 3)), np.empty(shape), np.empty((*shape, 3)), np.empty(shape))

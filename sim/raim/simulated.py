@@ -104,7 +104,7 @@ class Pseudoranges:
         constellations = load_constellations(self.constellations, self.almanacs)
         starts = max(round(self.span_h * 3600 / STEP_S), 1)
         minutes = math.ceil((self.epochs - 1) * self.interval_s / STEP_S)
-        times_s = 3600 * self.start_h + STEP_S * np.arange(starts + minutes + 1)
+        times_s = 3600 * self.start_h + STEP_S * np.arange(starts + minutes + 1, dtype=np.float64)
         site_rad = math.radians(self.latitude_deg), math.radians(self.longitude_deg)
         most = 0
         for copies in range(1, 1 + (_MOST_COPIES if self.satellites and not self.almanacs else 1)):

@@ -87,10 +87,8 @@ def read_codes(
         used.append(first)
     if not parts:
         wanted = " or ".join(" with ".join(SIGNALS[letter][: 1 + is_dual]) for letter in receiver.systems.upper())
-        raise InputError(
-            f"{recording.path} has no code of {wanted}; it has {', '.join(recording.signal_names) or 'no named signal'}. "
-            "Change `systems` or `ionosphere`."
-        )
+        held = ", ".join(recording.signal_names) or "no named signal"
+        raise InputError(f"{recording.path} has no code of {wanted}; it has {held}. Change `systems` or `ionosphere`.")
     codes = Codes(*(np.concatenate(column, axis=-1) for column in zip(*parts, strict=True)))
     for satellite, bias_m in biases_m.items():
         if satellite not in codes.satellites:
@@ -102,21 +100,22 @@ def read_codes(
 
 
 def track(codes: Codes, times: Times, orbit_files: list[Orbits]) -> Tracks:
-    """Satellite positions and corrected ranges. Each comes from the first file that knows the satellite then."""
-    shape = codes.code_m.shape
-    range_m, accuracy_m, position_m = np.full(shape, np.nan), np.full(shape, np.nan), np.full((*shape, 3), np.nan)
-    wanted, unhealthy = np.isfinite(codes.code_m), np.zeros(shape, dtype=bool)
+    """Each position, clock and group delay comes from the first file that has it, and any file may flag a satellite."""
+    shape, satellites = codes.code_m.shape, codes.satellites.tolist()
+    clock_s, delay_s, accuracy_m = np.full((3, *shape), np.nan)
+    position_m, unhealthy = np.full((*shape, 3), np.nan), np.zeros(shape, dtype=bool)
     for orbits in orbit_files:
         rows = np.flatnonzero(orbits.covers(times))
-        code_m = np.where(wanted[rows], codes.code_m[rows], np.nan)
-        states = orbits.states(times[rows], codes.satellites.tolist(), -code_m / SPEED_OF_LIGHT_M_PER_S)
+        states = orbits.states(times[rows], satellites, -codes.code_m[rows] / SPEED_OF_LIGHT_M_PER_S)
         known = np.isfinite(states.clock_s) & np.isfinite(states.position_m[..., 0])
-        clock_s = states.clock_s - codes.group_delay * np.nan_to_num(states.group_delay_s)
-        row, column = np.nonzero(known)
+        unhealthy[rows] |= known & ~states.healthy
+        delay_s[rows] = np.where(np.isnan(delay_s[rows]), states.group_delay_s, delay_s[rows])
+        new = known & np.isnan(clock_s[rows])
+        row, column = np.nonzero(new)
         cells = rows[row], column
-        range_m[cells] = np.where(states.healthy, code_m + SPEED_OF_LIGHT_M_PER_S * clock_s, np.nan)[known]
+        clock_s[cells], accuracy_m[cells] = states.clock_s[new], np.fmax(states.accuracy_m[new], _LEAST_ACCURACY_M)
         # The code gives the time of sending on the satellite's clock, which may be a millisecond off.
-        position_m[cells] = states.position_m[known] - states.velocity_m_per_s[known] * clock_s[known, None]
-        accuracy_m[cells] = np.fmax(states.accuracy_m[known], _LEAST_ACCURACY_M)
-        unhealthy[cells], wanted[cells] = ~states.healthy[known], False
-    return Tracks(range_m, position_m, accuracy_m, unhealthy, wanted)
+        position_m[cells] = states.position_m[new] - states.velocity_m_per_s[new] * states.clock_s[new, None]
+    range_m = codes.code_m + SPEED_OF_LIGHT_M_PER_S * (clock_s - codes.group_delay * np.nan_to_num(delay_s))
+    no_orbit = np.isfinite(codes.code_m) & np.isnan(clock_s)
+    return Tracks(np.where(unhealthy, np.nan, range_m), position_m, accuracy_m, unhealthy, no_orbit)

@@ -3,8 +3,8 @@
 import json
 
 import pytest
-from engine.support import scoring, write_campaign
 
+from engine.support import scoring, write_campaign
 from navbench.verification import run
 
 MEAN_TEST = scoring("np.abs(x.cumsum(axis=1) / np.sqrt(np.arange(1, x.shape[1] + 1))) / 3.0")
@@ -42,7 +42,7 @@ class Mine:
     compiled = False
 
     def score(self, signals):
-        burn(0.002 if Mine.compiled else 0.3)
+        burn(0.002 if Mine.compiled else 0.1)
         Mine.compiled = True
         time.sleep(0.002)
         return signals.values

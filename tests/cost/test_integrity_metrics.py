@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytest
-from engine.support import evidence, plugin
 from scipy.special import ndtr
 
+from engine.support import evidence, plugin
 from navbench.algorithms import Detection
 from navbench.campaigns import Batch
 from navbench.campaigns.metrics.integrity import Misleading, WrongExclusion
@@ -77,6 +77,22 @@ def test_misleading_as_a_rare_event():
 )
 def test_what_is_misleading(estimate, level, score, expected):
     assert outcome(Misleading(), score=score, estimate=estimate, protection_level=level) is expected
+
+
+def test_the_solution_after_an_exclusion_can_be_judged_too():
+    parts = {"score": 2.0, "estimate": [3, 4, 0], "protection_level": 1}
+    assert outcome(Misleading(), excluded=0, **parts) is False
+    assert outcome(Misleading(after_exclusion=True), excluded=0, **parts) is True
+    assert outcome(Misleading(after_exclusion=True), excluded=-1, **parts) is False
+
+
+def test_a_bad_solution_after_an_exclusion_does_not_draw_the_search():
+    def closeness(score, error, excluded):
+        parts = {"estimate": [[[error, 0, 0]]], "protection_level": [[1.0]], "excluded": [[excluded]]}
+        subject = Subject("fixed", Fixed(Detection(np.array([[score]]), **{k: np.array(x) for k, x in parts.items()})))
+        return Misleading().measure(Batch(Source("three", Three()), subject, np.zeros((1, 3)), 0.0)).closeness[0]
+
+    assert closeness(1.001, 5.0, 0) < closeness(0.5, 0.1, -1) < closeness(1.001, 5.0, -1) < 0 < closeness(0.9, 5.0, -1)
 
 
 def test_one_level_can_be_picked():

@@ -2,7 +2,7 @@
 
 import numpy as np
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from ....sim import earth
 from ... import plotting
@@ -38,7 +38,7 @@ def fix_pieces(name: str, fixes: Fixes) -> list[Piece]:
         )
     scores.axhline(1.0, label="alarm level", **plotting.LIMIT_LINE)
     scores.set_yscale("symlog", linthresh=1.0)
-    scores.set_ylabel("score")
+    scores.set(ylabel="score", ylim=(0, 1.5 * np.fmax.reduce(np.minimum(fixes.score, 1e30), initial=1.0)))
     dots(counts, np.where(fixes.status != "unavailable", fixes.satellites, np.nan), "", plotting.BLACK)
     dots(counts, np.where(fixes.status == "unavailable", fixes.satellites, np.nan), "unavailable", plotting.SKY, "x")
     counts.set_ylabel("satellites")
@@ -46,12 +46,17 @@ def fix_pieces(name: str, fixes: Fixes) -> list[Piece]:
     for (label, level_m), colour in zip(
         fixes.levels_m.items(), (plotting.SKY, plotting.BLACK, plotting.GREY), strict=False
     ):
-        dots(levels[0], level_m, label.removesuffix("_m").upper(), colour)
-        levels[0].set(ylabel="protection level (m)", yscale="symlog")
+        dots(levels[0], np.where(level_m > 0, level_m, np.nan), label.removesuffix("_m").upper(), colour)
+        levels[0].set(ylabel="protection level (m)", yscale="log")
+        levels[0].yaxis.set(
+            major_locator=LogLocator(subs=(1, 2, 5)), major_formatter="{x:g}", minor_locator=NullLocator()
+        )
     locator = AutoDateLocator()
     axes[-1].xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
     axes[-1].set_xlabel("time of the file")
     plotting.legend(figure, 5)
+    for handle in figure.legends[0].get_lines():
+        handle.set_markersize(8)
     caption = f"{name}: the usable positions about their median, the score before any exclusion, and the satellites."
     pieces: list[Piece] = [plotting.picture(figure, caption)]
     satellites, epochs = np.unique(fixes.excluded[fixes.excluded != ""], return_counts=True)

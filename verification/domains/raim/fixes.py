@@ -83,7 +83,7 @@ def solve(subject: Subject, recording: Recording) -> Fixes:
         judged = (spare > 0) & (True if detection.judged is None else detection.judged[0])
         score = np.where(judged, detection.score[0], np.nan)
         statistic = score
-        if np.ndim(detection.statistic) == 2 and detection.statistic is not None:
+        if detection.statistic is not None and np.ndim(detection.statistic) == 2:
             statistic = np.where(judged, detection.statistic[0], np.nan)
         if detection.excluded is not None:
             given = real_array(subject.name, "`excluded`", detection.excluded)[0]

@@ -45,7 +45,7 @@ class Positioning(Receiver):
             raise InputError(f"{path}: {subject.name} needs --set nominal_epochs=N, {span}.")
         subject.fit(_part(recording, slice(self.nominal_epochs)).ranges)
         fixes = solve(subject, _part(recording, slice(self.nominal_epochs, None)))
-        series = {"source": np.full(len(fixes.times), path.name)} | fixes.columns()
+        series: Columns = {"source": np.full(len(fixes.times), path.name), **fixes.columns()}
         applied.series.append(series)
         if applied.alarms is not None:
             applied.alarms.append(_events(fixes, series))
@@ -98,7 +98,7 @@ def _events(fixes: Fixes, series: Columns) -> Columns:
     peak = np.array([run[fixes.score[run].argmax()] for run in runs], dtype=int)
     events: Columns = {name: np.asarray(series[name])[first] for name in ("source", "time", "channel", "excluded")}
     events |= {"end": fixes.times[last], "epochs": last - first + 1}
-    return events | {"statistic": fixes.statistic[peak], "score": fixes.score[peak]}
+    return {**events, "statistic": fixes.statistic[peak], "score": fixes.score[peak]}
 
 
 def _summary(name: str, fixes: Fixes, recording: Recording, header_m: np.ndarray | None) -> list[str]:
@@ -109,20 +109,22 @@ def _summary(name: str, fixes: Fixes, recording: Recording, header_m: np.ndarray
     else:
         lines.append(
             f"{count['ok']:,} with no alarm, {count['excluded']:,} with a satellite excluded, {count['alarm']:,} with "
-            f"an alarm and no exclusion, {count['unavailable']:,} unavailable (too few satellites, or singular geometry)."
+            f"an alarm and no exclusion, {count['unavailable']:,} unavailable."
         )
+    if count["unavailable"]:
+        lines.append("An epoch is unavailable, and gets no position, with no spare satellite or a singular geometry.")
     if not (usable := fixes.usable).any():
         return lines
     x, y, z = fixes.position_m[usable].mean(axis=0)
     lines.append(f"Mean ECEF position of the {usable.sum():,} usable epochs: {x:.2f} {y:.2f} {z:.2f} m.")
     far = usable & (np.linalg.norm(fixes.position_m - fixes.centre_m, axis=1) > _FAR_M)
     if far.any():
-        spare = fixes.spare[far]
+        spare, after_exclusion = fixes.spare[far], (far & (fixes.status == "excluded")).sum()
         lines.append(
-            f"Over 1 km from the median position: {(far & (fixes.status != 'excluded')).sum():,} epoch(s) with no alarm "
-            f"and {(far & (fixes.status == 'excluded')).sum():,} after an exclusion, with {spare.min()} to {spare.max()} "
-            "spare satellite(s). Unless the receiver moved, several ranges were wrong in a way that fits another "
-            "position, which no test of their consistency can see."
+            f"Over 1 km from the median position: {far.sum() - after_exclusion:,} epoch(s) with no alarm and "
+            f"{after_exclusion:,} after an exclusion, with at most {spare.max()} spare satellite(s). Unless the "
+            "receiver moved, several ranges were wrong in a way that fits another position, which no test of their "
+            "consistency can see. If the signals were weak, try --set mask_db_hz=30."
         )
     if header_m is not None:
         lines.append(f"The median position is {np.linalg.norm(fixes.centre_m - header_m):,.1f} m from the header's.")

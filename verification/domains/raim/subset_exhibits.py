@@ -117,7 +117,7 @@ class Scaling:
         figure, (error, naming) = plotting.new_figure(1, 2)
         error.loglog(self.scales_per_m, [row[1] for row in rows[:-1]], "o-", color=plotting.BLACK, label="TLS")
         error.axhline(rows[-1][1], color=plotting.GREY, linestyle=":", label="least squares")
-        error.set(yscale="linear", ylim=(0, None), ylabel="median error with no fault (m)")
+        error.set(yscale="linear", ylim=(0, 1.1 * max(row[1] for row in rows)), ylabel="median error with no fault (m)")
         for column, label, marker in ((2, "lowest singular value", "s-"), (3, "alarm", "^--"), (4, "excluded", "x:")):
             naming.semilogx(self.scales_per_m, [row[column] for row in rows[:-1]], marker, label=label)
         naming.set(ylim=(-3, 103), ylabel="faults found (%)")

@@ -1,0 +1,54 @@
+"""The TLS solvers against numpy's batched SVD of the same subsets."""
+
+import numpy as np
+import pytest
+
+from navbench.algorithms.raim import Tls
+from navbench.algorithms.raim.solvers import solve_subsets
+from navbench.algorithms.raim.systems import pack
+from navbench.sim.raim import Pseudoranges
+
+SCALE, SUBSETS = Tls().scale_per_m, 24_000
+
+
+@pytest.fixture(scope="module", params=[8, 12, 30])
+def problem(request):
+    """Ranges with a 1,000 m bias, their systems, and numpy's SVD of the subsets, which are centred beforehand."""
+    n = request.param
+    scenario = Pseudoranges(satellites=n)
+    ranges, _ = scenario.generate(np.random.default_rng(1).standard_normal((SUBSETS // n, scenario.noise_size)), 1000.0)
+    systems = pack(ranges)
+    kept = np.array([np.delete(np.arange(n), k) for k in range(n)])
+    rows, weights = systems.rows[:, kept] * [1, 1, 1, SCALE], systems.weights[:, kept, None]
+    blocks = weights * (rows - (weights**2 * rows).sum(axis=2, keepdims=True) / (weights**2).sum(axis=2, keepdims=True))
+
+    def numpy_svd():
+        return np.linalg.svd(blocks, full_matrices=False)
+
+    vectors = numpy_svd().Vh[:, :, 3]
+    for solver in ("downdate", "sequential", "svd"):
+        ours = solve_subsets(systems, SCALE, solver)[:, 1:, 1:4]
+        np.testing.assert_allclose(ours / SCALE, -vectors[..., :3] / vectors[..., 3:] / SCALE, atol=1e-6)
+    return n, ranges, systems, numpy_svd
+
+
+@pytest.mark.parametrize("solver", ["downdate", "sequential", "svd"])
+def test_against_numpy(problem, solver, speedup, figure):
+    n, _, systems, numpy_svd = problem
+    ratio = speedup(lambda: solve_subsets(systems, SCALE, solver), numpy_svd)
+    figure(
+        f"raim: {solver} kernel over numpy's SVD, {n} satellites", ratio, at_least=30 if solver == "downdate" else None
+    )
+
+
+def test_the_whole_monitor_against_numpy(problem, speedup, figure):
+    n, ranges, _, numpy_svd = problem
+    figure(
+        f"raim: all of raim.tls over numpy's SVD alone, {n} satellites", speedup(lambda: Tls().score(ranges), numpy_svd)
+    )
+
+
+def test_sequential_against_our_svd(problem, speedup, figure):
+    n, _, systems, _ = problem
+    ratio = speedup(lambda: solve_subsets(systems, SCALE, "sequential"), lambda: solve_subsets(systems, SCALE, "svd"))
+    figure(f"raim: sequential kernel over our SVD kernel, {n} satellites", ratio)
