@@ -19,7 +19,7 @@ _CURVATURE = 6e-4
 _LASTING_SHARE = 0.6
 # Days of a window that scatter by more than this many of their variances widen its sigma.
 _TOLERATED_SCATTER = 2.0
-# A shift must top the station's record by this factor, or half of that if it has lasted the longest window.
+# A shift must top the station's record by this factor, or half of that if it lasts the longest window and follows no other.
 _RECORD_MARGIN = 1.25
 # Below this score, far from any alarm, the shape of a departure is not examined, and it counts half.
 _WORTH_CHECKING = 0.3
@@ -102,7 +102,7 @@ def judge(
             height += middle**2 / daily[c]
             if w == 0:
                 out.residual[k, c], out.sigma[k, c] = middle, math.sqrt(variance)
-        least = _RECORD_MARGIN * (max(record, unsettled) if size < LONGEST else record / 2)
+        least = _RECORD_MARGIN * (max(record, unsettled) if size < LONGEST else record if unsettled else record / 2)
         sigmas, ceiling = math.sqrt(square), min(math.sqrt(bulk), math.sqrt(height) / least)
         bound = min(sigmas / limits.sigmas[w], ceiling)
         if w and bound > out.score[k]:

@@ -41,8 +41,8 @@ def alarm_spans(score: Floats, judged: Flags | None) -> list[tuple[int, int]]:
 def events_of(detection: Detection, trial: int, *, labelled: bool = True) -> list[Event]:
     """The detector's own events or, if it labels none, one of the kind "alarm" for each run of alarms."""
     own = detection.extras.get("events") if labelled else None
-    if isinstance(own, list) and len(own) == len(detection.score) and isinstance(own[trial], list):
-        if all(isinstance(event, Event) for event in own[trial]):
-            return own[trial]
+    events = own[trial] if isinstance(own, list) and len(own) == len(detection.score) else None
+    if isinstance(events, list) and all(isinstance(event, Event) for event in events):
+        return events
     judged = None if detection.judged is None else detection.judged[trial]
     return [Event(day, "alarm") for day, _ in alarm_spans(detection.score[trial], judged)]

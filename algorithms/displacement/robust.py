@@ -9,7 +9,7 @@ from ...sim.signals import Signals
 from ..outputs import Detection
 from .departures import Limits
 from .learning import WINDOWS
-from .watch import Watch
+from .watch import FIRST_SOLUTIONS, Watch
 
 # Up is three times as noisy as east and north, and its bad spells (snow, wet air) are more so.
 _UP_SMALLEST_RATIO, _UP_WEIGHT = 3.0, 2 / 3
@@ -29,7 +29,7 @@ class Robust:
     outlier_threshold: Annotated[Positive, "in sigmas of one day"] = 5.0
     return_days: Annotated[Index, "the end of an offset up to this long is an outlier, not a shift"] = 90
 
-    learning_solutions: ClassVar[int] = 60
+    learning_solutions: ClassVar[int] = FIRST_SOLUTIONS
 
     def score(self, signals: Signals) -> Detection:
         positions = as_positions(signals)

@@ -22,7 +22,7 @@ _CLIP_SIGMAS = 2.5
 _VELOCITY_WALK = 1e-7
 _OMEGA = 2 * math.pi / YEAR_DAYS
 # For this long after a shift, the station is taken to be on the move, and smaller shifts must last to count.
-_UNSETTLED_DAYS = 45
+_UNSETTLED_DAYS = 90
 
 
 class Aftermath(NamedTuple):
@@ -46,7 +46,7 @@ def follow(track: Track, noise: Noise, out: Verdicts, limits: Limits, start: int
         F[a, a] = 1.0
         for b in range(STATES):
             P[a, b] = covariances[start, a, b]
-    H[0, LEVEL] = slope[VELOCITY] = slope[SLIP_RATE] = R[0, 0] = one[0] = 1.0
+    H[0, LEVEL] = slope[VELOCITY] = slope[SLIP_RATE] = one[0] = 1.0
 
     for k in range(start, count):
         _harmonics(day[k], H, slope)
@@ -82,6 +82,7 @@ def follow(track: Track, noise: Noise, out: Verdicts, limits: Limits, start: int
         # A unit innovation on a zero state leaves the gain there, for all components to use.
         for a in range(STATES):
             gain[a] = 0.0
+        R[0, 0] = max(out.unrest[k] / 2, 1.0)  # a wild spell must not drag the velocity along
         kalman.update(gain, P, one, H, R, unused, work, math.inf)
         step, age = day[k + 1] - day[k], SLIP_DAYS + max(day[k] - last.slip_day, 0.0)
         F[LEVEL, VELOCITY], F[LEVEL, SLIP_RATE] = step, age * math.log1p(step / age)

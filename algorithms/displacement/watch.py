@@ -12,10 +12,12 @@ from .events import Event
 from .learning import LONGEST, WINDOWS, first_guess
 from .tracking import LEVEL, SEASONAL, SLIP_DAYS, SLIP_RATE, STATES, VELOCITY, Aftermath, follow
 
-_FIRST_SOLUTIONS, _SETTLED_SOLUTIONS = 30, 180
+FIRST_SOLUTIONS, _SETTLED_SOLUTIONS, _MATURE_SOLUTIONS = 60, 180, 730
 _MAD_TO_SIGMA = 1.4826
 # In daily variances: level, velocity a day, afterslip, and the annual and semi-annual terms.
-_FIRST_VARIANCES = np.diag([4.0, 0.1, 0.0, 4.0, 4.0, 1.0, 1.0])
+_FIRST_VARIANCES = np.diag([1.0, 0.01, 0.0, 4.0, 4.0, 1.0, 1.0])
+_NEW_LEVEL_VARIANCE = 4.0
+_DWELLING_SHARE = 0.4
 # The amplitude of logarithmic afterslip that is allowed for, as a share of the step.
 _SLIP_SHARE = 0.1
 # Onsets whose cost, a negative log-likelihood, is within this of the best are plausible.
@@ -40,11 +42,11 @@ class Watch:
             np.empty((count, 3)),
         )
         # The first guesses look ahead, but only at days that are not judged.
-        changes, steps = np.diff(track.position[:_FIRST_SOLUTIONS], axis=0), np.diff(days[:_FIRST_SOLUTIONS])[:, None]
-        velocity = _median(changes / steps)
-        daily = (_MAD_TO_SIGMA * _median(np.abs(changes - velocity * steps))) ** 2 / 2
-        track.state[0, :, VELOCITY] = velocity
-        track.state[0, :, LEVEL] = _median(track.position[:5] - velocity * (days[:5, None] - days[0]))
+        day, early, lag = track.day[:FIRST_SOLUTIONS, None], track.position[:FIRST_SOLUTIONS], FIRST_SOLUTIONS // 6
+        velocity = _median((early[lag:] - early[:-lag]) / (day[lag:] - day[:-lag]))
+        steady = early - velocity * (day - day[0])
+        daily = (_MAD_TO_SIGMA * _median(np.abs(np.diff(steady, axis=0)))) ** 2 / 2
+        track.state[0, :, LEVEL], track.state[0, :, VELOCITY] = _median(steady[:lag]), velocity
         track.covariance[0] = _FIRST_VARIANCES
         self._noise = first_guess(daily, count)
         self.verdicts = Verdicts(*np.zeros((4, count)), *np.zeros((2, count, width)))
@@ -75,27 +77,16 @@ class Watch:
         first = max(origin - 1 - min(window // 2, EDGE), start + 1)
         daily_sigma = np.sqrt(noise.daily * out.unrest[alarm])
         departures = self._departures(origin, first, alarm) / daily_sigma
-        typical = _median(departures[-window:])
-        height = max(math.hypot(*typical), 1e-9)
-        along = departures @ typical / height
-        # Laplace costs of the old level up to each onset and the new one from there; no day counts for more than 4 σ.
-        gain = np.minimum(np.abs(along), 4.0) - np.minimum(np.abs(along - height), 4.0)
-        gain = np.where(np.abs(gain) < 1e-9, np.sign(along - height / 2) * 1e-3, gain)
-        cost = np.cumsum(gain) - gain
-        best = int(cost.argmin())
-        plausible = first + np.flatnonzero(cost <= cost[best] + _PLAUSIBLE_COST)
-        # The day of an earthquake holds only part of its step.
-        onset = first + best - int(best > 0 and _PARTIAL_DAY_SIGMAS < along[best - 1] < height)
-        whole = min(onset + 1, alarm)
+        onset, whole, earliest, latest = (first + k for k in _split(departures, _median(departures[-window:])))
+        whole = min(whole, alarm)
 
         size_mm = _median(self._departures(onset, whole, alarm))
         nearest = min(int(np.searchsorted(WINDOWS, max(alarm - onset + 1, 2))), len(WINDOWS) - 1)
         variance = model_variance(track.day, track.spread, onset, whole, alarm)
         sigma_mm = daily_sigma * np.sqrt(variance * noise.colour[nearest])
-        earliest, latest = self._days[min(plausible[0] - 1, onset)], self._days[max(plausible[-1], onset)]
-        event = Event(
-            int(self._days[alarm]), "shift", int(self._days[onset]), (int(earliest), int(latest)), size_mm, sigma_mm
-        )
+        days = self._days[[alarm, onset, earliest - 1, latest]].tolist()
+        # It may have happened anywhere in a gap before the earliest solution.
+        event = Event(days[0], "shift", days[1], (days[2] + 1, days[3]), size_mm, sigma_mm)
         noise.squares[onset : alarm + 1] = np.nan
         calm = self._calm_before(onset, size_mm, return_days)
         self._restart(onset, whole, size_mm, calm)
@@ -113,9 +104,13 @@ class Watch:
         calm = max(middle, min(onset, _SETTLED_SOLUTIONS))
         state, rows = track.state[calm], slice(first, onset + 1)
         motion = np.outer(day[rows], state[:, VELOCITY]) + _harmonics(day[rows]) @ state[:, SEASONAL:].T
-        offset_mm = track.forecast[onset, :, 0] - motion[-1] - _median((track.position[rows] - motion)[:-1])
         sigma = np.sqrt(self._noise.daily)
-        return calm if math.hypot(*(offset_mm + size_mm) / sigma) < math.hypot(*offset_mm / sigma) / 2 else None
+        past = ((track.position[rows] - motion)[:-1] - (track.forecast[onset, :, 0] - motion[-1])) / sigma
+        usual, shift = _median(past), size_mm / sigma
+        # A young filter's misjudged motion also sweeps through the new level, but does not dwell there.
+        dwelt = (np.linalg.norm(past - shift, axis=1) < max(math.hypot(*shift) / 3, 2.0)).mean() >= _DWELLING_SHARE
+        trusted = dwelt or calm >= _MATURE_SOLUTIONS
+        return calm if trusted and math.hypot(*(usual - shift)) < math.hypot(*usual) / 2 else None
 
     def _restart(self, onset: int, whole: int, size_mm: Floats, calm: int | None) -> None:
         """Go on from the new level. Forget what the filter took in since the onset or, after a return, since `calm`."""
@@ -127,7 +122,7 @@ class Watch:
         state[:, LEVEL] = level + rate * (track.day[whole] - day) + size_mm - seasonal
         sigmas = size_mm / np.sqrt(self._noise.daily)
         slip = _SLIP_SHARE * float(np.abs(sigmas).max()) if calm is None else 0.0
-        covariance[LEVEL, LEVEL] += _FIRST_VARIANCES[LEVEL, LEVEL] + slip**2
+        covariance[LEVEL, LEVEL] += _NEW_LEVEL_VARIANCE + slip**2
         covariance[SLIP_RATE, SLIP_RATE] += (slip / SLIP_DAYS) ** 2
         track.state[whole], track.covariance[whole] = state, covariance
         # A small aftershock does not restart the clock of a great earthquake's afterslip.
@@ -157,6 +152,25 @@ class Watch:
                     found.append(Event(int(days[k]), "outlier", onset, (onset, onset), size_mm, out.sigma[first]))
                     break
         return found
+
+
+def _split(departures: Floats, step: Floats) -> tuple[int, int, int, int]:
+    """Where days, in sigmas, go from zero to `step`: the onset, the first whole day, the earliest and latest onset."""
+    # Foreshocks and afterslip are a few percent of a great step, and must not pass for it.
+    unit = max(math.hypot(*step) / 30, 1.0)
+    height = max(math.hypot(*step) / unit, 1e-9)
+    along = departures @ step / (height * unit**2)
+    # Laplace costs, in which no day counts for more than 4 σ. The onset's own day may hold any part of the step.
+    old, new = np.minimum(np.abs(along), 4.0), np.minimum(np.abs(along - height), 4.0)
+    between = np.minimum(np.maximum(np.maximum(-along, along - height), 0.0), 4.0)
+    lead = np.cumsum(old - new) - (old - new)
+    cost = lead + between - new
+    plausible = np.flatnonzero(cost <= cost.min() + _PLAUSIBLE_COST)
+    onset = int(plausible[lead[plausible].argmin()])
+    whole = onset + 1
+    if onset - 1 in plausible and along[onset - 1] > _PARTIAL_DAY_SIGMAS:
+        onset -= 1
+    return onset, whole, int(plausible[0]), int(plausible[-1])
 
 
 def _median(rows: Floats) -> Floats:

@@ -105,7 +105,7 @@ class Station(Disturbed):
         return signals, Truth(onset=self.onset_day)
 
     def _episodes(self, normal: Floats, per_yr: float, mean_days: float, *, counted: bool = False) -> Floats:
-        """The sum of episodes with geometric lengths and standard normal (or unit) sizes, (trials, components, days)."""
+        """Episodes of geometric length and standard normal (or unit) size, summed: (trials, components, days)."""
         slots = normal.reshape(len(normal), -1, 2 + self._width)
         waits, lengths = -special.log_ndtr(slots[..., 0]), -special.log_ndtr(slots[..., 1])
         starts = np.floor(np.cumsum(waits, axis=1) * YEAR_DAYS / per_yr)

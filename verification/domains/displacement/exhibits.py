@@ -17,7 +17,7 @@ from ...pieces import Piece, Table
 from .figures import station_picture
 
 _Algorithms = Annotated[list[str], "names of tables in the campaign file"]
-_DAYS_BEFORE = 5
+_DAYS_BEFORE, _STALE_DAYS = 5, 14
 
 
 def _detectors(bench: Bench, names: list[str], scenario: str) -> tuple[list[str], list[Piece]]:
@@ -37,7 +37,7 @@ class StationTable:
 
     scenario: Annotated[str, "a table that uses displacement.network"]
     algorithms: _Algorithms
-    trials: Annotated[Count, "stations simulated in all"] = 448
+    trials: Annotated[Count, "stations simulated in all"] = 280
 
     def draw(self, bench: Bench) -> list[Piece]:
         network = bench.scenario(self.scenario)
@@ -63,7 +63,8 @@ class StationTable:
             *pieces,
             f"False alarms are separate runs of alarms in the {network.earthquake_day} days before the earthquake. A "
             f"step is found by any alarm within {network.watched_days} days, so a test that alarms often also finds "
-            "steps by chance: compare detectors on the curves at equal false-alarm rates.",
+            "steps by chance: compare detectors on the curves at equal false-alarm rates. An alarm that has been on for "
+            "most of the two weeks before finds nothing.",
             Table("One earthquake", header + _columns(names, "false alarms", "delay (days)"), once),
             Table(
                 f"Over {len(station):,} simulated stations",
@@ -73,7 +74,7 @@ class StationTable:
         ]
 
     def _outcomes(self, bench: Bench, network: Network, algorithm: str) -> np.ndarray:
-        """A row a trial: station, false alarms, delay (NaN for a miss), false alarms a year."""
+        """A row a trial: station, false alarms, delay (NaN for a miss), false alarms a year, and stale."""
         rows, start = [], network.learning_days
         onset = start + network.earthquake_day
         for batch in bench.batches(self.scenario, algorithm, 1.0, self.trials):
@@ -84,7 +85,9 @@ class StationTable:
                 )
                 hits = np.flatnonzero(alarms[trial, onset : onset + network.watched_days])
                 rate = false * YEAR_DAYS / max(network.earthquake_day, 1)
-                rows.append([station, false, hits[0] if len(hits) else np.nan, rate])
+                # An alarm that has been on since before the last days says nothing of the earthquake.
+                stale = alarms[trial, onset - _STALE_DAYS : onset].sum() > _STALE_DAYS / 2 and 0 in hits
+                rows.append([station, false, hits[0] if len(hits) and not stale else np.nan, rate, stale])
         return np.array(rows)
 
 
@@ -93,7 +96,7 @@ def _columns(names: list[str], *columns: str) -> list[str]:
 
 
 def _one(outcome: np.ndarray) -> list[int | str]:
-    return [int(outcome[1]), "missed" if np.isnan(outcome[2]) else int(outcome[2])]
+    return [int(outcome[1]), "already on" if outcome[4] else "missed" if np.isnan(outcome[2]) else f"{outcome[2]:.0f}"]
 
 
 def _many(outcomes: np.ndarray) -> list[float | str | None]:
@@ -154,3 +157,31 @@ class Response:
         plotting.legend(figure, 5)
         caption = "How often each detector is in alarm, day by day. One that takes up the new level alarms only once."
         return [*pieces, plotting.picture(figure, caption)]
+
+
+@dataclass(frozen=True)
+class DetectionCurves:
+    """Detection probability against the fault, with a line for each algorithm, from a sweep of `missed_detection`."""
+
+    measurement: Annotated[str, "its id"]
+
+    def draw(self, bench: Bench) -> list[Piece]:
+        entry = bench.result(self.measurement)
+        if entry["metric"] != "missed_detection":
+            raise InputError(f"{self.measurement} measures {entry['metric']}. Name one of missed_detection.")
+        curves: dict[str, list[tuple[float, ...]]] = {}
+        for point in entry["points"]:
+            label = ", ".join(str(value) for key, value in point["at"].items() if key != "fault")
+            if point["estimate"] is not None and point["fault"] != "mde":
+                curves.setdefault(label or self.measurement, []).append(
+                    (point["fault"], point["estimate"], *point["interval"])
+                )
+        figure, (panel,) = plotting.new_figure(height_in=4.0)
+        for k, (label, points) in enumerate(curves.items()):
+            fault_mm, missed, lower, upper = np.array(sorted(points), dtype=float).T
+            marker = plotting.MARKERS[k % len(plotting.MARKERS)]
+            (line,) = panel.plot(fault_mm, 1 - missed, marker=marker, markersize=4, label=plotting.literal(label))
+            panel.fill_between(fault_mm, 1 - upper, 1 - lower, color=line.get_color(), alpha=0.15, linewidth=0)
+        panel.set(xlabel="step (mm)", ylabel="detection probability", ylim=(-0.03, 1.03))
+        plotting.legend(figure, 5)
+        return [plotting.picture(figure, f"From {self.measurement}. The bands hold for all points at once.")]

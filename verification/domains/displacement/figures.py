@@ -26,7 +26,8 @@ def station_picture(
     for c, (component, panel) in enumerate(zip(signals.components, panels, strict=False)):
         values, colour = signals.values[0, :, c], plotting.COLOURS[c]
         trend = _trend(day, values, present)
-        panel.plot(time[present], (values - trend)[present], ".", markersize=2, color=colour, label=component)
+        panel.plot(time[present], (values - trend)[present], ".", markersize=2, color=colour)
+        panel.plot([], [], "o", markersize=4, color=colour, label=component)
         if filtered is not None and c < filtered.shape[1]:
             line = np.where(present, filtered[:, c] - trend, np.nan)
             panel.plot(time, line, color=plotting.BLACK, linewidth=0.7, label="filtered")
@@ -84,4 +85,5 @@ def _tame(panel: plotting.Axes, values: np.ndarray, linear: float) -> None:
     if np.abs(values[np.isfinite(values)]).max(initial=0.0) > 3 * linear:
         panel.set_yscale("symlog", linthresh=10.0 ** round(np.log10(linear / 3)), linscale=1.5)
         panel.yaxis.get_major_locator().set_params(numticks=5)  # pyright: ignore[reportCallIssue]
+        panel.yaxis.set_major_formatter("{x:g}")
         panel.autoscale_view()
