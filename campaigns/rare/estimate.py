@@ -47,7 +47,9 @@ def estimate_rare(job: Job, goal: Goal, stream: str, *, one_look: bool = False) 
     survey_budget = _SURVEY_SHARE * (goal.max_trials or math.inf)
     (pilot,) = job.run(tasks.explore, [(0, 1)], stream, *plan, limit, survey_budget)
     if pilot["stuck"]:
-        return _declined("The score is flat, and cannot be steered toward the event", pilot["spent"])
+        return _declined(
+            "The score is flat, or peaks short of the event, and cannot be steered toward it", pilot["spent"]
+        )
     if pilot["probability"] > _COMMON or pilot["counted"] < plan[0] / 2:
         return _declined("The event is not rare, or most trials cannot be judged", pilot["spent"])
     if pilot["cliff"]:
@@ -60,7 +62,7 @@ def estimate_rare(job: Job, goal: Goal, stream: str, *, one_look: bool = False) 
         if goal.is_settled(evidence.lower, evidence.upper) and search.spent >= (goal.min_trials or 0):
             break
     if any(run["stuck"] for run in search.runs):
-        return _declined("The score has a plateau that stopped the steering", search.spent)
+        return _declined("A plateau or a peak of the score stopped the steering", search.spent)
     notes = (*evidence.notes, _MODEL_NOTE)
     if pilot["skipped"] != "-":
         notes += (f"No separate search for other failure regions was made, because {pilot['skipped']}.",)

@@ -1,19 +1,17 @@
-"""Subset simulation: P(event) as a product of conditional probabilities of about 0.1 each.
+"""Subset simulation: P(event) as a product of conditional probabilities of about 0.1 each."""
 
-Chains move by preconditioned Crank-Nicolson steps, x' = sqrt(1 - s²)·x + s·w, which keep the standard normal
-distribution in any dimension. The step s adapts to an acceptance rate of 0.35.
-"""
-
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...sim.signals import Floats
 from .landscape import Landscape
+from .moves import Moves
 
 CHAIN_LENGTH = 10
-_ACCEPTANCE = 0.35
+# The mean square of a chain's way through a level. At 1e-20 on a single normal value it is still 0.02.
+_LEAST_TRAVEL = 0.003
+_SUMMIT_GAP_RATIO = 0.1
 
 
 @dataclass(frozen=True)
@@ -21,7 +19,7 @@ class Climb:
     """One run.
 
     probability: of the event if `reached`; otherwise of the last level, which contains the event.
-    stuck: the population met a plateau, so steering led nowhere.
+    stuck: the population met a plateau or a summit, or stopped moving, so steering led nowhere.
     levels, probabilities: P(closeness > level) at each step of the way.
     failures: the last population's points in the event.
     """
@@ -44,20 +42,19 @@ def climb(
         heights = landscape(points)
         return np.where(heights.event, np.inf, np.minimum(heights.closeness, 1e300)) if to_event else heights.closeness
 
-    rng = np.random.Generator(np.random.SFC64(rng.integers(2**63, size=4)))  # numpy's fastest, for the many kicks
     chains = population // CHAIN_LENGTH
     x = rng.standard_normal((chains * CHAIN_LENGTH, landscape.size))
-    g, kicks = height(x), np.empty((chains - chains // 2, landscape.size))
+    g, moves = height(x), Moves(rng, chains, landscape.size)
     counted = int(np.count_nonzero(g > -np.inf))
-    probability, step, levels, probabilities = 1.0, 0.6, [], []
+    probability, frozen, levels, probabilities = 1.0, False, [], []
     while True:
         failed = g == np.inf
         level = _next_level(g, chains)
         out_of_levels = len(levels) == max_levels
-        if failed.sum() >= chains or level is None or out_of_levels:
+        if failed.sum() >= chains or level is None or out_of_levels or frozen:
             # Failures that no slope leads to are counted as they come, and too few of them estimate nothing.
-            reached = failed.sum() >= (chains if out_of_levels else chains / 10)
-            stuck = not reached and not out_of_levels
+            reached = not frozen and failed.sum() >= (chains if out_of_levels else chains / 10)
+            stuck = not reached and (frozen or not out_of_levels or (to_event and _nears_a_summit(levels)))
             probability *= float(failed.mean()) if reached else 1.0
             return Climb(probability, bool(reached), stuck, levels, probabilities, x[failed], counted)
         above = np.flatnonzero(g > level)
@@ -68,16 +65,20 @@ def climb(
         x[:chains], g[:chains] = x[seeds], g[seeds]
         for link in range(1, CHAIN_LENGTH):
             last, here = slice((link - 1) * chains, link * chains), slice(link * chains, (link + 1) * chains)
-            # Chains take opposite kicks in pairs. Each is still a valid chain, at half the cost in random numbers.
-            rng.standard_normal(out=kicks)
-            kicks *= step
-            proposal = np.multiply(x[last], math.sqrt(1 - step * step), out=x[here])
-            proposal[: len(kicks)] += kicks
-            proposal[len(kicks) :] -= kicks[: chains // 2]
-            g[here] = height(proposal)
+            g[here] = height(moves.propose(x[last], out=x[here]))
             refused = last.start + np.flatnonzero(g[here] <= level)
             x[refused + chains], g[refused + chains] = x[refused], g[refused]
-            step = min(step * math.exp((1 - len(refused) / chains - _ACCEPTANCE) / math.sqrt(link)), 1.0)
+            moves.adapt(1 - len(refused) / chains, link)
+        frozen = bool(np.square(x[-chains:] - x[:chains]).mean() < _LEAST_TRAVEL)
+
+
+def _nears_a_summit(levels: list[float]) -> bool:
+    """Levels that converge short of the event lead to a peak of the score, and say nothing about the event.
+
+    In a normal tail, the gaps between levels shrink only about fourfold from 1e-1 to 1e-20.
+    """
+    gaps = np.diff(np.array(levels)[np.isfinite(levels)])
+    return len(gaps) < 4 or bool(gaps[-2:].mean() < _SUMMIT_GAP_RATIO * np.median(gaps[: len(gaps) // 2]))
 
 
 def _next_level(g: Floats, chains: int) -> float | None:

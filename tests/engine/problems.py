@@ -86,6 +86,25 @@ class Cliff(_OnWholeTrial):
         return np.where(_mean_in_sigmas(x[:, :half]) > 5, 2.0, _mean_in_sigmas(x[:, half:]) / 8)
 
 
+class FalseSummit(_OnWholeTrial):
+    """The score creeps toward 1 along one direction, while the alarms lie in a narrow slab along another."""
+
+    def statistic(self, x):
+        half = x.shape[1] // 2
+        alarm = (_mean_in_sigmas(x[:, :half]) > 4.5) & (np.einsum("te,te->t", x, x) < 2.5 * x.shape[1])
+        return np.where(alarm, 2.0, 0.999 - np.abs(_mean_in_sigmas(x[:, half:]) - 1))
+
+
+class Choices(_OnWholeTrial):
+    """Two values pick one of 97 × 97 geometries, as a time of day does. The threshold depends on it erratically."""
+
+    LEVELS = 5 + 3 * np.random.default_rng(1).random((97, 97))
+
+    def statistic(self, x):
+        first, second = np.minimum(special.ndtr(x[:, :2]) * 97, 96).astype(int).T
+        return _mean_in_sigmas(x[:, 2:]) / self.LEVELS[first, second]
+
+
 class YesOrNo(_OnWholeTrial):
     def statistic(self, x):
         return _mean_in_sigmas(x) > self.level
@@ -108,6 +127,7 @@ PROBLEMS = {
     "any of 50, 100 regions": ("AnyValue", 50, sigmas(1e-10), 1e-8),
     "chi-square, 4": ("ChiSquare", 4, float(special.chdtri(4, 1e-8)), 1e-8),
     "chi-square, 40": ("ChiSquare", 40, float(special.chdtri(40, 1e-8)), 1e-8),
+    "discrete choices": ("Choices", 30, 1.0, float(special.ndtr(-Choices.LEVELS).mean())),
     "decoy slope": ("Decoy", 20, 1.0, normal_tail(5) + normal_tail(7)),
     "rare glitch": ("RareGlitch", 20, 1.0, normal_tail(5) + normal_tail(7)),
 }
