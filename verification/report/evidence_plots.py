@@ -29,6 +29,7 @@ def plots_for(entry: Entry, setups: list[dict[str, Any]]) -> list[Piece]:
     plotting.legend(figure, 4)
     sides = ("Left: ", "Right: ") if len(panels) == 2 else ("",) * len(panels)
     caption = " ".join(f"{side}{text}." for side, (_, text) in zip(sides, panels, strict=True))
+    caption += " A censored value stands where its trial ended." if details.get("censored") else ""
     return [plotting.picture(figure, caption[0].upper() + caption[1:])]
 
 
@@ -130,7 +131,7 @@ def _sets(panel: Axes, _: Entry, point: Entry) -> None:
 
 
 _PANELS = (
-    ("histogram", _histogram, "the values of the first trials; a censored one stands where its trial ended"),
+    ("histogram", _histogram, "the values of the first trials"),
     ("tail", _tail, "the tail, as the subset runs climbed it"),
     ("detection_curve", _detection_curve, "the detection curve near the MDE"),
     ("plan", _sets, "the failures in each set"),

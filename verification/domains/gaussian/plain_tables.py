@@ -25,9 +25,7 @@ def _times(table: Table) -> tuple[Column | None, np.ndarray]:
     if column is None:
         return None, np.arange(len(table), dtype=float)
     times: np.ndarray
-    first = table.texts(column)[0]
-    is_number = column.key != "date" and first.count(".") < 2 and not any(mark in first[1:] for mark in "/: ")
-    if is_number and "-" not in first.lower().replace("e-", "")[1:]:
+    if not table.holds_dates(column):
         times = table.numbers(column) * (table.scale(column, {"s": 1.0, "ms": 1e-3}) if column.unit else 1.0)
     else:
         times = table.times(column)
