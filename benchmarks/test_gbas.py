@@ -11,7 +11,7 @@ from navbench.campaigns.experiment import Experiment
 from navbench.campaigns.trials import run_trials
 from navbench.verification import catalog
 
-TRIALS = 8192
+TRIALS = 2048
 
 
 def experiment(monitor, metric, fault):
@@ -36,8 +36,8 @@ def test_trials_against_their_noise(speedup, figure, monitor, metric, fault, tar
     ratio = speedup(
         lambda: run_trials(trials, 0, TRIALS, streams.JUDGING),
         lambda: deque(streams.noise_blocks(1, streams.JUDGING, noise_size, 0, TRIALS), maxlen=0),
-        rounds=9,
-        peer_rounds=9,
+        rounds=40,
+        peer_rounds=40,
     )
     figure(f"gbas: {monitor} {metric} trials, over drawing their noise", 1 / ratio, at_most=target)
 

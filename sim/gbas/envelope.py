@@ -45,9 +45,11 @@ class Envelope:
 
     def at(self, elevation_rad: Floats | None) -> tuple[Floats, Floats]:
         """Mean and sigma. None stands for an unknown elevation."""
-        if elevation_rad is None:
-            return np.asarray(self.pooled[0]), np.asarray(self.pooled[1])
-        return np.interp(elevation_rad, GRID_RAD, self.mean), np.interp(elevation_rad, GRID_RAD, self.sigma)
+        mean = np.asarray(self.pooled[0]) if elevation_rad is None else np.interp(elevation_rad, GRID_RAD, self.mean)
+        return mean, self.sigma_at(elevation_rad)
+
+    def sigma_at(self, elevation_rad: Floats | None) -> Floats:
+        return np.asarray(self.pooled[1]) if elevation_rad is None else np.interp(elevation_rad, GRID_RAD, self.sigma)
 
 
 class Sample(NamedTuple):

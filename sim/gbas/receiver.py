@@ -59,8 +59,10 @@ class Receivers:
         return (1 + excess * np.exp(-np.degrees(elevation_rad) / self.decay_deg)) / at_reference
 
     @cached_property
-    def _scale(self) -> Floats:
-        return self.noise_scale(self.sky.elevation_rad)
+    def _tracks(self) -> tuple[np.ndarray, Floats, np.ndarray]:
+        """Noise scale, range and elevation. Reading them is much of a trial's cost, so two are in single precision."""
+        sky = self.sky
+        return self.noise_scale(sky.elevation_rad).astype(np.float32), sky.range_m, sky.elevation_rad.astype(np.float32)
 
     @property
     def _multipath_pole(self) -> float:
@@ -85,23 +87,21 @@ class Receivers:
 
     def simulate(self, noise: Floats) -> Ranging:
         """A window a row of noise, each at its own satellite and time of day."""
-        epochs = (noise.shape[1] - _LEADING) // 3
-        return self._receive(noise, self.sky.windows(noise[:, :2], epochs))
+        noise = _as_the_engines(noise)
+        return self._receive(noise, self.sky.windows(noise, (noise.shape[1] - _LEADING) // 3))
 
     def day(self, rng: np.random.Generator) -> Iterator[Arc]:
         """Every pass of the day, whole, at every receiver."""
         for one in self.sky.passes:
             noise = rng.standard_normal((self.receivers, self.noise_for(one.epochs)))
             noise[:, 2] = noise[0, 2]  # one ionosphere for the site
-            yield Arc(one.satellite, one.first, self._receive(noise, np.full(len(noise), one.offset)))
+            yield Arc(one.satellite, one.first, self._receive(_as_the_engines(noise), np.full(len(noise), one.offset)))
 
     def _receive(self, noise: Floats, offsets: Integers) -> Ranging:
-        noise = np.ascontiguousarray(noise, dtype=float).view()
-        noise.flags.writeable = False  # as the engine's is, so that the kernel is compiled once
         z, carrier_m, elevation_rad = _combine(
             noise,
             offsets,
-            (self._scale, self.sky.range_m, self.sky.elevation_rad),
+            self._tracks,
             (float(self.code_noise_m), float(self.carrier_noise_m), self.drift_m_per_s * self.interval_s),
             self.multipath_m * self._strength(noise[:, 3]),
             self._multipath_pole,
@@ -116,11 +116,18 @@ class Receivers:
         return np.sqrt((self.multipath_dof - 2) / chi_square)
 
 
+def _as_the_engines(noise: Floats) -> Floats:
+    """Contiguous and read-only, so that each kernel is compiled once."""
+    noise = np.ascontiguousarray(noise, dtype=float).view()
+    noise.flags.writeable = False
+    return noise
+
+
 @njit(cache=True, fastmath={"contract"})
 def _combine(
     noise: Floats,
     offsets: Integers,
-    sky: tuple[Floats, Floats, Floats],
+    sky: tuple[np.ndarray, Floats, np.ndarray],
     sigmas_m: tuple[float, float, float],
     multipath_m: Floats,
     a: float,

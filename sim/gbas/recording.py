@@ -58,7 +58,7 @@ class Recording:
         usable[epochs] = np.isfinite(self.z_m[epochs])
         if mask_deg is not None and self.elevation_rad is not None:
             usable &= self.elevation_rad >= np.radians(mask_deg)
-        carries_on = np.zeros((len(usable) + 1, usable.shape[1]), dtype=bool)
+        carries_on = np.zeros((len(self.times) + 1, len(self.satellites)), dtype=bool)
         carries_on[1:-1] = usable[1:] & usable[:-1] & ~self.restart[1:]
         columns, starts = np.nonzero((usable & ~carries_on[:-1]).T)
         stops = np.argwhere((usable & ~carries_on[1:]).T)[:, 1] + 1

@@ -1,16 +1,17 @@
 """A day of satellite passes over one site, epoch by epoch."""
 
 import functools
+import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from numba import njit
 
 from .. import earth
 from ..errors import InputError
 from ..gnss import nominal_gps, read_almanac
-from ..noise import uniform
 from ..runs import runs
 from ..signals import Floats, Integers
 
@@ -36,26 +37,41 @@ class Sky:
     range_m: Floats
 
     def windows(self, normal: Floats, epochs: int) -> Integers:
-        """Offsets of windows, each in the day equally likely, from (trials, 2) normal values.
+        """Offsets of windows, each in the day equally likely, from the first two columns of `normal`.
 
         One value picks the pass and the other the time in it, so that a small change of noise moves a window a little.
         """
-        offsets, room, share = _room(self.passes, epochs)
-        which, when = uniform(normal).T
-        chosen = share.searchsorted(which, side="right")
-        return offsets[chosen] + (when * room[chosen]).astype(np.int64)
+        if epochs > self._longest:
+            raise InputError(
+                f"No satellite stays above the mask for the {epochs:,} epochs of a trial. Lower mask_deg, lead_s or "
+                "duration_s."
+            )
+        return _windows(normal, self._lengths, epochs)
+
+    @functools.cached_property
+    def _lengths(self) -> Integers:
+        return np.array([one.epochs for one in self.passes], dtype=np.int64)
+
+    @functools.cached_property
+    def _longest(self) -> int:
+        return int(self._lengths.max(initial=0))
 
 
-@functools.lru_cache(maxsize=16)
-def _room(passes: tuple[Pass, ...], epochs: int) -> tuple[Integers, Integers, Floats]:
-    """Each pass's offset, the number of windows in it, and the share of all windows up to its end."""
-    room = np.array([max(one.epochs - epochs + 1, 0) for one in passes])
-    if not room.any():
-        raise InputError(
-            f"No satellite stays above the mask for the {epochs:,} epochs of a trial. Lower mask_deg, lead_s or "
-            "duration_s."
-        )
-    return np.array([one.offset for one in passes]), room, np.cumsum(room) / room.sum()
+@njit(cache=True)
+def _windows(normal: Floats, lengths: Integers, epochs: int) -> Integers:
+    offsets, total = np.empty(len(normal), dtype=np.int64), 0
+    for length in lengths:
+        total += max(length - epochs + 1, 0)
+    for trial in range(len(normal)):
+        which, when = math.erfc(-normal[trial, 0] / math.sqrt(2)) / 2, math.erfc(-normal[trial, 1] / math.sqrt(2)) / 2
+        left, offset = max(min(int(which * total), total - 1), 0), 0
+        for length in lengths:
+            room = max(length - epochs + 1, 0)
+            if left < room:
+                offsets[trial] = offset + max(min(int(when * room), room - 1), 0)
+                break
+            left, offset = left - room, offset + length
+    return offsets
 
 
 def file_stamp(path: Path | None) -> tuple[int, int] | None:

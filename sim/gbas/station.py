@@ -145,7 +145,7 @@ class Station(Receivers, FaultShape):
 
     def mde_fault(self, elevation_rad: Floats | None) -> Floats:
         """The fault that brings the statistic's mean to the MDE at the check."""
-        return self._mde_fault_per_sigma * self.envelope.at(elevation_rad)[1]
+        return self._mde_fault_per_sigma * self.envelope.sigma_at(elevation_rad)
 
     def injection_error(self, signals: Ranging) -> Floats:
         """(statistic − MDE)/(f·σ) at the check, (trials,), by the specified statistic and with its own σ."""

@@ -39,7 +39,7 @@ def test_multipath_is_the_shared_gauss_markov_process_from_a_steady_start():
     noise, epochs = np.random.default_rng(1).standard_normal((3, station.noise_size)), station.timing.epochs
     signals = station.generate(noise, 0.0)[0]
     expected = gauss_markov(noise[:, -2 * epochs : -epochs], 20) * station.noise_scale(signals.elevation_rad)
-    np.testing.assert_allclose(signals.values, expected, atol=1e-12)
+    np.testing.assert_allclose(signals.values, expected, rtol=1e-6)
 
 
 def test_heavy_multipath_is_students_t_with_the_same_variance():
