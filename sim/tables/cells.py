@@ -1,5 +1,6 @@
 """Splitting text into rows and cells. Cells stay offsets into the text, so a large file makes no Python objects."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeAlias
@@ -19,6 +20,7 @@ COMMENT_MARKS = "#%"
 MISSING = frozenset({"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--"})
 _NEWLINE, _SPACE, _TAB, _QUOTE, _HASH, _PERCENT, _SLASH, _BANG, _QUERY, _A, _Z = b'\n \t"#%/!?AZ'
 _LONGEST_VALUE = 64
+_BLOCK_ROWS = 2**16
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,12 @@ class Cells:
 
     def text(self, row: int) -> str:
         return _text(self.content, self.starts[row], self.ends[row])
+
+    def blocks(self) -> Iterator[tuple[slice, "Cells"]]:
+        """The column in pieces, so that converting a long one takes little more memory than its result."""
+        for first in range(0, len(self), _BLOCK_ROWS):
+            rows = slice(first, first + _BLOCK_ROWS)
+            yield rows, replace(self, starts=self.starts[rows], ends=self.ends[rows], lines=self.lines[rows])
 
     def matrix(self) -> Bytes:
         """The cells as rows of bytes, padded with zeros. A cell too long to be a value reads "?"."""

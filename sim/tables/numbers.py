@@ -8,7 +8,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from ..errors import InputError
-from ..signals import Floats
+from ..signals import Floats, Integers
 from .cells import MISSING, Cells, as_strings, spread
 
 DecimalMark: TypeAlias = Literal[".", ","]
@@ -37,10 +37,18 @@ def is_number(text: str) -> bool:
     return any(pattern.fullmatch(text) for pattern in _NUMBER.values())
 
 
+def _rows_with(cells: Cells, mark: str) -> Integers:
+    found = np.zeros(len(cells), dtype=bool)
+    for rows, block in cells.blocks():
+        matrix = block.matrix()
+        found[rows.start + np.flatnonzero(matrix == ord(mark)) // matrix.shape[1]] = True
+    return np.flatnonzero(found)
+
+
 def gather_evidence(cells: Cells) -> Evidence:
-    matrix, evidence = cells.matrix(), set()
+    evidence = set()
     for mark in _OTHER:
-        for row in spread(np.flatnonzero(matrix == ord(mark)) // matrix.shape[1], _SAMPLE):
+        for row in spread(_rows_with(cells, mark), _SAMPLE):
             text = cells.text(row)
             readings = [decimal for decimal, pattern in _NUMBER.items() if pattern.fullmatch(text)]
             if len(readings) == 1:
@@ -55,6 +63,13 @@ def parse_numbers(
 ) -> Floats:
     """A column's values, with NaN for a missing cell. `table_evidence` is asked only if the column leaves a doubt."""
     mark = decimal or _decimal_mark(cells, separator, table_evidence)
+    values = np.empty(len(cells))
+    for rows, block in cells.blocks():
+        values[rows] = _parse_block(block, mark, decimal is not None, table_evidence)
+    return values
+
+
+def _parse_block(cells: Cells, mark: str, mark_given: bool, table_evidence: Callable[[], Evidence]) -> Floats:
     matrix = cells.matrix()
     plain = _PLAIN[mark][matrix].all(axis=1) & ((matrix >= ord("0")) & (matrix <= ord("9"))).any(axis=1)
     if mark == ",":
@@ -71,7 +86,7 @@ def parse_numbers(
             continue
         if not _NUMBER[mark].fullmatch(text):
             raise cells.error(row, _why_not(text, mark))
-        in_doubt = not decimal and _OTHER[mark] in text and _NUMBER[_OTHER[mark]].fullmatch(text)
+        in_doubt = not mark_given and _OTHER[mark] in text and _NUMBER[_OTHER[mark]].fullmatch(text)
         if in_doubt and ("thousands", _OTHER[mark]) not in table_evidence():
             raise _ambiguous(cells, row)
         values[row] = float(text.translate(_TO_PYTHON[mark]))
@@ -83,9 +98,8 @@ def parse_numbers(
 def _decimal_mark(cells: Cells, separator: str, table_evidence: Callable[[], Evidence]) -> str:
     if marks := _decimal_marks(gather_evidence(cells)):
         return "," if marks == {","} else "."
-    matrix = cells.matrix()
-    points = np.flatnonzero(matrix == ord(".")) // matrix.shape[1]
-    if not (points.size or (matrix == ord(",")).any()):
+    points = _rows_with(cells, ".")
+    if not (points.size or _rows_with(cells, ",").size):
         return "."
     marks = _decimal_marks(table_evidence())
     # Semicolons come from the countries that write 1.234 for a thousand and more.

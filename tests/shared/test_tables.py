@@ -286,3 +286,12 @@ def test_any_bytes_give_a_result_or_an_input_error(save, content, skip):
 def test_dates_are_told_from_seconds(tmp_path, name, cell, dated):
     (tmp_path / "a.csv").write_text(f"{name},x\n{cell},1.5\n{cell},2.5\n")
     assert read_table(tmp_path / "a.csv").holds_dates(name) == dated
+
+
+def test_a_long_column_is_read_in_blocks_with_its_line_numbers(tmp_path):
+    rows = [f"{k};{k},5" for k in range(70_000)]
+    (tmp_path / "a.csv").write_text("\n".join(["n;x", *rows, "70000;oops", ""]))
+    table = read_table(tmp_path / "a.csv")
+    assert np.array_equal(table.numbers("n"), np.arange(70_001))
+    with pytest.raises(InputError, match=r"line 70002.*'oops'"):
+        table.numbers("x")
