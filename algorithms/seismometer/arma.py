@@ -8,7 +8,7 @@ Records are (epochs,) or (rows, epochs). Rows are separate stretches of the same
 import math
 import warnings
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numba import njit
@@ -169,7 +169,7 @@ def _hannan_rissanen(b: Floats, p: int, q: int) -> Floats:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            found = hannan_rissanen(b, ar_order=p, ma_order=q, initial_ar_order=long_order, unbiased=False)[0]
+            found: Any = hannan_rissanen(b, ar_order=p, ma_order=q, initial_ar_order=long_order, unbiased=False)[0]
     except (ValueError, np.linalg.LinAlgError):
         return np.full(p + q, np.nan)
     return np.r_[found.ar_params, found.ma_params]

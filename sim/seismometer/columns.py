@@ -72,6 +72,8 @@ def read_columns(
         if not segments:
             notes.append(f"{path}: skipped {column.label}, which is empty.")
             continue
+        if np.isnan(values[[0, -1]]).any():
+            notes.append(f"{path}: {column.label} has missing values at its start or end, which are left out.")
         channel = channel_of(name, interval_s, origin, segments, COUNTS if unit in (COUNTS, "lsb") else None)
         if unit and channel.unit is None:
             channel = channel.scaled(_FACTORS[unit] if unit in _FACTORS else table.scale(column, UNITS_M_PER_S2))
@@ -95,16 +97,12 @@ def _clock_columns(table: Table, rate_hz: float | None) -> list[Column]:
 
 
 def _rises(table: Table, column: Column) -> bool:
-    return _holds_dates(table, column) or bool(np.all(np.diff(table.numbers(column, allow_missing=True)) > 0))
+    return table.holds_dates(column) or bool(np.all(np.diff(table.numbers(column, allow_missing=True)) > 0))
 
 
 def _first_cell(table: Table, column: Column) -> str:
     head = peek_table(table.path)  # `texts` of a long table would take more memory than all of its numbers
     return (head if head is not None and head.names == table.names else table).texts(column.index)[0]
-
-
-def _holds_dates(table: Table, column: Column) -> bool:
-    return column.key == "date" or bool(re.search(r"[:/]|\d-\d|\..*\.|[a-z]{3}", _first_cell(table, column).lower()))
 
 
 def _sampling(
@@ -148,7 +146,7 @@ def _breaks(table: Table, steps: Floats, rate_hz: float | None) -> Flags:
     breaks = steps > _GAP_INTERVALS * mean
     if rate_hz is None and np.count_nonzero(breaks & (steps < 2.5 * usual)) > max(0.05 * len(steps), 10):
         raise InputError(
-            f"{table.path} may be sampled at {1 / mean:.4g} Hz with rounded times, or at {1 / usual:.4g} Hz with many "
+            f"{table.path} may be sampled at about {1 / mean:.0f} Hz with rounded times, or at {1 / usual:.4g} Hz with many "
             "samples missing. Set rate_hz."
         )
     return breaks
@@ -161,7 +159,7 @@ def _times(table: Table, clocks: list[Column]) -> tuple[np.datetime64 | float, F
             raise table.error(found.index(None), clocks[0], "is no time of day like those above it. Correct it.")
         times = np.array([3600 * int(at[1]) + 60 * int(at[2]) + float(at[3].replace(",", ".")) for at in found if at])
         return float(times[0]), times - times[0]
-    if len(clocks) > 1 or _holds_dates(table, clocks[0]):
+    if len(clocks) > 1 or table.holds_dates(clocks[0]):
         dates = table.times(*clocks)
         return dates[0], (dates - dates[0]) / np.timedelta64(1, "s")
     times = checked_values(table.path, clocks[0].label, table.numbers(clocks[0]))

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..errors import InputError
+from ..runs import runs
 from ..signals import Floats
 from .recording import Channel
 
@@ -39,9 +40,9 @@ def quiet_span(channel: Channel) -> tuple[float, float]:
             f"{channel.name} has no five seconds (and {_FEWEST_BLOCKS * _BLOCK_SAMPLES} samples) of unbroken noise to "
             "fit on: it is too short, constant or full of gaps. Use a longer record, or set quiet_s = [FROM, TO]."
         )
-    spans = []
-    for start_s, part in parts:
-        edges = np.flatnonzero(np.diff(part.levels <= _STILL_QUIET * calmest, prepend=False, append=False))
-        spans += (start_s + part.block_s * edges.reshape(-1, 2)).tolist()
-    start_s, stop_s = max(spans, key=lambda span: span[1] - span[0])
-    return start_s, stop_s
+    spans = [
+        (start_s + first * part.block_s, start_s + stop * part.block_s)
+        for start_s, part in parts
+        for first, stop in runs(part.levels <= _STILL_QUIET * calmest)
+    ]
+    return max(spans, key=lambda span: span[1] - span[0])

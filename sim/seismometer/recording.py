@@ -9,6 +9,7 @@ import numpy as np
 from scipy.constants import g as G
 
 from ..errors import InputError
+from ..runs import runs
 from ..signals import Floats
 
 ACCELERATION = "m/s²"
@@ -108,8 +109,8 @@ class Channel:
         return micros.view("datetime64[us]")
 
     def offsets_s(self, times: np.ndarray) -> Floats:
-        """The inverse of `times`."""
-        return (times - self.origin) / (np.timedelta64(1, "s") if times.dtype.kind == "M" else 1.0)
+        """The inverse of `times`, whose dates count microseconds."""
+        return (times - times.dtype.type(self.origin)).astype(np.float64) * (1e-6 if times.dtype.kind == "M" else 1.0)
 
     def span(self, span_s: tuple[float, float] | None, key: str) -> Floats:
         """The samples from one time up to another, or all of them, which must have no gap. `key` sets the span."""
@@ -179,8 +180,7 @@ def checked_interval(path: Path, interval_s: float) -> float:
 
 def unbroken(start_s: float, values: Floats, interval_s: float) -> list[Segment]:
     """The runs of samples between missing ones."""
-    edges = np.flatnonzero(np.diff(~np.isnan(values), prepend=False, append=False)).reshape(-1, 2).tolist()
-    return [Segment(start_s + first * interval_s, values[first:stop]) for first, stop in edges]
+    return [Segment(start_s + first * interval_s, values[first:stop]) for first, stop in runs(~np.isnan(values))]
 
 
 def channel_of(

@@ -37,7 +37,7 @@ def response_spectrum(
         rates = np.zeros((len(turn), 4, 4))
         rates[:, :2, :3] = turn[:, None, None] * np.array([[0, 1, 0], [-1, -2 * damping, -1]])
         rates[:, 2, 3] = 1.0
-        steps = np.ascontiguousarray(np.asarray(linalg.expm(rates))[:, :2].transpose(1, 2, 0))
+        steps = np.ascontiguousarray(np.asarray(linalg.expm(rates))[:, :2].transpose(1, 2, 0), dtype=np.float64)
         peaks[:, splits == split] = _peaks(rows, steps, split)
     return peaks.reshape(*np.shape(acceleration)[:-1], len(periods))
 

@@ -154,6 +154,8 @@ def _segments(path: Path, name: str, traces: list[Any], notes: list[str]) -> lis
         runs[-1] = Segment(runs[-1].start_s, np.concatenate([before, values[len(shared) :]]))
     if repeated:
         notes.append(f"{path}: skipped {repeated:,} samples of {name} that the file holds twice.")
+    if np.isnan(np.r_[runs[0].values[:1], runs[-1].values[-1:]]).any():
+        notes.append(f"{path}: {name} has missing values at its start or end, which are left out.")
     return [part for run in runs for part in unbroken(run.start_s, run.values, interval_s)]
 
 

@@ -3,12 +3,12 @@ import json
 
 import numpy as np
 import pytest
-from seismometer.seismic_files import G, table_text
 
 from navbench.sim.seismometer import read_recording, response_spectrum
 from navbench.sim.seismometer.sensor import AllanFit
 from navbench.verification import apply, inspect
 from navbench.verification.domains.seismometer.reader import SeismicReader
+from seismometer.seismic_files import G, table_text
 
 
 @pytest.fixture

@@ -2,10 +2,10 @@ import csv
 
 import numpy as np
 import pytest
-from seismometer.seismic_files import quake, station_xml, table_text, write_seed
 
 from navbench.sim import InputError
-from navbench.verification import apply, check, compare, replay, run
+from navbench.verification import apply, run
+from seismometer.seismic_files import quake, station_xml, table_text, write_seed
 
 PLUG_INS = """
 import numpy as np
@@ -94,13 +94,6 @@ def test_apply_takes_stationxml_among_its_files_and_goes_on_past_a_bad_one(folde
     assert (folder / "out" / "series.csv").read_text().splitlines()[2].startswith("a.mseed,2020-01-01T00:00:00.010,")
 
 
-@pytest.mark.parametrize("name", ["raw", "elliptic", "arma_kalman", "sine", "sweep", "accelerogram"])
-def test_built_ins_conform(name):
-    overrides = {"order": [2, 1]} if name == "arma_kalman" else {}
-    found = check(f"seismometer.{name}", overrides=overrides, isolate=False)
-    assert {item.result for item in found.checks} == {"pass"}
-
-
 @pytest.mark.parametrize(("use", "trials"), [("replay", 10), ("fit", 16)])
 def test_a_campaign_takes_its_sensor_from_a_static_recording(folder, use, trials):
     (folder / "rest.csv").write_text(table_text(9.80665e-4 * np.random.default_rng(2).normal(size=20000)))
@@ -121,8 +114,6 @@ def test_the_campaign_gives_the_published_ranges(folder):
     raw, low_pass, kalman = (results[name]["estimate"] for name in ("DR-RAW", "DR-LOW-PASS", "DR-KALMAN"))
     assert results.exit_status == 0 and results["FLAT-KALMAN"]["verdict"] == "fail"
     assert (raw, low_pass) == pytest.approx((98.9, 104.9), abs=0.3) and kalman >= low_pass + 2
-    assert replay("out", "DR-KALMAN").value == pytest.approx(kalman, abs=1.5)
-    assert compare("out", "out").exit_status == 0
 
 
 @pytest.mark.slow

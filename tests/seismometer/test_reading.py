@@ -5,13 +5,13 @@ import numpy as np
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
-from seismometer.seismic_files import G, knet_text, peak, peer_text, quake, station_xml, table_text, write_seed
 
 from navbench.sim import InputError
 from navbench.sim.seismometer import read_recording
 from navbench.sim.seismometer.quiet import quiet_span
 from navbench.verification import inspect
 from navbench.verification.domains.seismometer.reader import SeismicReader
+from seismometer.seismic_files import G, knet_text, peak, peer_text, quake, station_xml, table_text, write_seed
 
 VALUES = quake(6)
 COUNTS = np.rint(VALUES * 4e5).astype(np.int32) + 700
@@ -117,6 +117,8 @@ def test_missing_rows_and_cells_are_gaps(write):
     found = read_recording(write("\n".join(lines[:101] + lines[102:201] + lines[251:]) + "\n"))
     assert np.array(found.channels[0].gaps) == pytest.approx(np.array([(1.0, 0.01), (2.0, 0.5), (3.0, 0.01)]))
     assert "3 gap(s), 0.52 s in all" in found.warnings[0]
+    late = read_recording(write("t,acc (g)\n0.0,\n0.1,1.5\n0.2,2.5\n"))
+    assert late.channels[0].origin == 0.1 and "at its start or end" in late.warnings[0]
 
 
 @pytest.mark.parametrize(

@@ -3,12 +3,12 @@ import math
 import numpy as np
 import pytest
 from scipy import signal
-from seismometer.seismic_files import G, peer_text, quake, table_text
 
 from navbench.sim import InputError
 from navbench.sim.seismometer import response_spectrum
 from navbench.sim.seismometer.accelerogram import Accelerogram
 from navbench.sim.seismometer.shaking import Sine, Sweep
+from seismometer.seismic_files import G, peer_text, quake, table_text
 
 SILENT = {"white_g_per_sqrt_hz": 0.0, "flicker_g_per_sqrt_hz": 0.0}
 

@@ -82,7 +82,7 @@ class SeismicApplication(ReadOptions):
         filtered = Filtered(where, channel, times, columns["input"], columns["output"], span_s, quiet, offset)
         lines, warnings, pieces = assess(subject, filtered, pass_hz, len(applied.series) < _MOST_CHANNELS_DRAWN)
         applied.pieces.extend(pieces)
-        applied.series.append(series | columns | {"unit": _same(channel.unit or "unknown", times)})
+        applied.series.append({**series, **columns, "unit": _same(channel.unit or "unknown", times)})
         applied.summary.extend(lines)
         applied.warnings.extend(warnings)
 

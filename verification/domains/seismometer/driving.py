@@ -31,7 +31,9 @@ class Output:
 
     def is_whole(self, window: slice) -> Flags:
         """Whether each trial has an output throughout these epochs of the input."""
-        return np.ones(len(self.values), bool) if self.valid is None else self.valid[:, self.during(window)].all(axis=1)
+        if self.valid is None:
+            return np.ones(len(self.values), dtype=bool)
+        return np.asarray(self.valid[:, self.during(window)].all(axis=1))
 
 
 def drive(subject: Subject, signals: Signals) -> Output:

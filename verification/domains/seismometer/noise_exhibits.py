@@ -47,14 +47,14 @@ class Whitening:
 
     scenario: Annotated[str, "the name of a [scenario] table"]
     algorithm: Annotated[str, "the name of an [algorithm] table that uses seismometer.arma_kalman"]
-    other_rates_hz: Annotated[tuple[Positive, ...], "at which to fit the same orders too"] = ()
+    other_rates_hz: Annotated[tuple[Positive, ...], "at which to fit the same orders too, if they hold the band"] = ()
 
     def draw(self, bench: Bench) -> list[Any]:
         plugin = bench.subject(self.algorithm, self.scenario).plugin
         if not isinstance(plugin, ArmaKalman):
             return [f"{self.algorithm} is not seismometer.arma_kalman, so it has no ARMA model to show."]
         fits, model = [plugin.fitted], plugin.fitted.kalman.model
-        for rate_hz in self.other_rates_hz:
+        for rate_hz in (rate_hz for rate_hz in self.other_rates_hz if rate_hz >= 2 * plugin.pass_hz):
             other = replace(plugin, model_rate_hz=rate_hz, order=(len(model.ar), len(model.ma)), tolerance_db=None)
             other.fit(bench.nominal(self.scenario))
             fits.append(other.fitted)

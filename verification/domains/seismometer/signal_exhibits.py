@@ -133,7 +133,13 @@ class RangeAgainstDistortion(OfAlgorithms):
             tuned.fit(nominal)
             curve.append(point(tuned))
         figure, (panel,) = plotting.new_figure(height_in=4.2)
-        panel.plot(*zip(*curve, strict=True), ".-", color=plotting.GREY, label="AR(5), α = 0, by input_ratio")
+        panel.plot(
+            [x for x, _ in curve],
+            [y for _, y in curve],
+            ".-",
+            color=plotting.GREY,
+            label="AR(5), α = 0, by input_ratio",
+        )
         for ratio, place in zip(_RATIOS[:-2], curve, strict=False):
             panel.annotate(f"{ratio:g}", place, (7, -11), textcoords="offset points", color=plotting.GREY)
         points = {name: point(subject) for name, subject in subjects.items()}
