@@ -94,7 +94,7 @@ def gyro_bias_at_rest(signals: InertialSignals) -> tuple[Floats, float] | None:
     """If the log starts at rest: the gyros' bias in rad/s and its sigma in °/h. A bias near the Earth's rate stays."""
     times_s, velocity, noise = rough_velocity(signals)
     moving = (np.linalg.norm(velocity[:, :2], axis=1) > noise) | (np.diff(times_s, append=math.inf) > 10)
-    seconds = np.arange(times_s[0], times_s[moving.argmax()] - _REST_MARGIN_S)
+    seconds = np.arange(times_s[0], float(times_s[moving.argmax()]) - _REST_MARGIN_S)
     if len(seconds) <= _SHORTEST_REST_S:
         return None
     rates = summed_increments(signals, seconds)[:, :3]
@@ -139,7 +139,7 @@ def coarse(signals: InertialSignals, heading_deg: float | None = None) -> tuple[
         (signals,) = _starts(signals, np.radians([heading_deg]), _LEVELLING_RAD)
         return signals, fit_of(signals), True
     step_rad = 2 * math.pi / _HEADINGS
-    starts = _starts(signals, step_rad * np.arange(_HEADINGS), step_rad / 2)
+    starts = _starts(signals, np.arange(0.0, 2 * math.pi - step_rad / 2, step_rad), step_rad / 2)
     fits = [fit_of(start) for start in starts]
     best = min(range(_HEADINGS), key=lambda k: fits[k].cost)
     decisive = fits[best - _HEADINGS // 2].cost - fits[best].cost > _DECISIVE

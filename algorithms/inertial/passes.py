@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit
@@ -78,7 +78,7 @@ def forward_passes(
         noise = np.tile(np.diag(signals.receiver.sigmas**2), (epochs, 1, 1))
     steady, manoeuvre = noise_densities(signals.errors, signals.receiver)
     steady[:LOOSE_STATES] *= noise_factor**2
-    shared = (
+    shared: tuple[Any, ...] = (
         *map(plain, (signals.imu_times_s, signals.times_s, satellites, noise)),
         np.diag(initial_variances(signals.errors, signals.receiver)[:n]),
         steady,
@@ -135,7 +135,7 @@ def _filter(
     swings, recent_s = np.zeros((len(times_s), 4)), max(lag_s, _RECENT_S)
     scatter, H_wheels, R_wheels = np.zeros(6), np.zeros((2, n)), np.zeros((2, 2))
     _copy(initial, P)
-    k, zero, trusted_s = np.intp(0), (0.0, 0.0, 0.0), math.inf
+    k, zero, trusted_s = int(np.intp(0)), (0.0, 0.0, 0.0), math.inf
     for epoch in range(len(times_s)):
         before, t = out.rows[max(epoch - 1, 0)], times_s[epoch]
         dt, slot = t - times_s[max(epoch - 1, 0)], min(epoch, len(out.prior) - 1)
@@ -215,7 +215,7 @@ def smooth_back(record: Pass) -> None:
         correct(rows[k - 1], x)
 
 
-@njit(cache=True)
+@njit(cache=True, error_model="numpy")
 def _copy(source: Floats, target: Floats) -> None:
     """As target[:] = source, which takes numba seconds to compile."""
     for i in range(len(source)):

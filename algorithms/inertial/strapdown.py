@@ -26,8 +26,9 @@ class Strapdown:
     def estimate(self, signals: Signals) -> Estimate:
         signals = inertial(signals)
         heights_m = signals.height_m if self.altitude_aiding else np.full(signals.height_m.shape, np.nan)
-        arrays = map(plain, (signals.increments, signals.imu_times_s, signals.times_s, heights_m))
-        rows = _navigate(rows_from_states(signals.initial, signals.origin), *arrays, float(self.altitude_tau_s))
+        starts, tau_s = rows_from_states(signals.initial, signals.origin), float(self.altitude_tau_s)
+        increments, imu_times_s, times_s = map(plain, (signals.increments, signals.imu_times_s, signals.times_s))
+        rows = _navigate(starts, increments, imu_times_s, times_s, plain(heights_m), tau_s)
         sound = (np.abs(rows[..., 0]) < np.pi / 2) & (np.abs(rows[..., 2]) < SEMI_MAJOR_AXIS_M / 2)
         if sound.all():
             return Estimate(states_from_rows(rows, signals.origin))
@@ -42,7 +43,7 @@ def _navigate(
 ) -> Floats:
     rows = np.empty((len(starts), len(times_s), GYRO_BIAS))
     for trial in range(len(starts)):
-        row, samples, k, aided_s = starts[trial], increments[trial], np.intp(0), times_s[0]
+        row, samples, k, aided_s = starts[trial], increments[trial], int(np.intp(0)), times_s[0]
         for epoch in range(len(times_s)):
             k, _ = advance(row, samples, imu_times_s, k, times_s[max(epoch - 1, 0)], times_s[epoch])
             miss, dt = heights_m[trial, epoch] - row[2], times_s[epoch] - aided_s

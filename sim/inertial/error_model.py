@@ -93,7 +93,8 @@ class ErrorModel:
     @property
     def coupling(self) -> Floats:
         """The standard deviation of each element of M, (6, 6)."""
-        sigma = np.kron(np.eye(2), np.full((3, 3), self.misalignment_arcsec * ARCSEC))
+        sigma = np.zeros((6, 6))
+        sigma[:3, :3] = sigma[3:, 3:] = self.misalignment_arcsec * ARCSEC
         np.fill_diagonal(sigma, 1e-6 * _six(self.gyro_scale_ppm, self.accel_scale_ppm))
         sigma[:3, 3:] = self.gyro_g_deg_per_h_per_g * DEG_PER_H / STANDARD_GRAVITY_M_PER_S2
         return sigma

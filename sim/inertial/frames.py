@@ -8,12 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import constants
 
 from ..earth import ecef_from_geodetic, radii_of_curvature_m
 from ..signals import Floats
 
 ARCSEC = np.pi / 648_000
-STANDARD_GRAVITY_M_PER_S2 = 9.80665
+STANDARD_GRAVITY_M_PER_S2 = constants.g
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,7 @@ def matrix_from_vector(rotation_rad: Floats) -> Floats:
 
 def rotated(matrix: Floats, vector: ArrayLike) -> Floats:
     """matrix·vector over any leading axes."""
-    return np.einsum("...ij,...j->...i", matrix, vector)
+    return np.einsum("...ij,...j->...i", matrix, np.asarray(vector, dtype=float))
 
 
 def state_error(estimate: Floats, truth: Floats) -> Floats:

@@ -55,8 +55,8 @@ class ImuFormat:
     gyro_unit: Annotated[str | None, "deg/s or rad/s for rates, deg or rad for increments"] = None
     accel_unit: Annotated[str | None, "g or m/s2 for rates, m/s for increments"] = None
     time_unit: Annotated[Literal["s", "ms", "us", "ns"] | None, "by default the header's, or seconds"] = None
-    date_order: DateOrder | None = None
-    decimal: DecimalMark | None = None
+    date_order: Annotated[DateOrder | None, "if the dates leave it open"] = None
+    decimal: Annotated[DecimalMark | None, "the decimal mark, if the numbers leave it open"] = None
 
 
 @dataclass(frozen=True)
@@ -189,12 +189,14 @@ def read_times_s(table: Table, columns: dict[str, Column], unit: str | None) -> 
     key, sample = name_key(column.header), table.texts(column)[len(table) // 2]
     utc = "utc" in key or "unix" in key or re.search(r":\d\d.*(Z|UTC|[+-]\d\d:?\d\d)$", sample)
     clock = "gps" if "gps" in key or "week" in columns else "utc" if utc else None
-    if ":" in sample:
+    if ":" in sample or table.holds_dates(column):
         date = table.find("date")
         return seconds_between(GPS_EPOCH, table.times(date, column) if date else table.times(column)), True, clock
     seconds = _bounded(table, column, 1e20) * table.scale(column, _TIME_UNITS, unit or (None if column.unit else "s"))
     if "week" in columns and np.median(seconds) <= WEEK_S:
         return seconds + WEEK_S * _bounded(table, columns["week"], 1e4), True, clock
+    if 0 <= seconds.min() <= seconds.max() <= WEEK_S:  # seconds of the week start again on Sunday
+        seconds = seconds + WEEK_S * np.cumsum(np.diff(seconds, prepend=0.0) < _LONGEST_GAP_S - WEEK_S)
     return seconds, False, clock
 
 

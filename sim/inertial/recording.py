@@ -12,7 +12,7 @@ from ..signals import Floats, Integers
 from ..tables import read_table
 from .error_model import ErrorModel
 from .frames import Origin
-from .imu_log import Clock, ImuLog, named_time_columns, read_times_s
+from .imu_log import Clock, ImuFormat, ImuLog, named_time_columns, read_times_s
 from .rtklib import Fixes, is_rtklib, read_rtklib
 from .signals import InertialSignals
 
@@ -72,17 +72,22 @@ def shared_fixes(log: ImuLog, fixes: Fixes) -> Fixes:
     return shared
 
 
-def read_exposures(path: Path, fixes: Fixes) -> tuple[Floats, list[str]]:
-    """GPS times and warnings from a table with a time column, or from RTKLIB's solution at events."""
+def read_exposures(path: Path, fixes: Fixes, stated: ImuFormat) -> tuple[Floats, list[str]]:
+    """GPS times and warnings from a table with a time column, or from RTKLIB's solution at events.
+
+    Of `stated`, only the order of dates and the decimal mark apply.
+    """
     if is_rtklib(read_head(path)):
         events = read_rtklib(path)
         return events.times_s, events.warnings
-    table = read_table(path)
+    table = read_table(path, date_order=stated.date_order, decimal=stated.decimal)
     columns = named_time_columns(table) if len(table.columns) > 1 else {"time": table.columns[0]}
     times_s, dated, clock = read_times_s(table, columns, None)
     if (backward := np.diff(times_s) <= 0).any():
         raise table.error(int(backward.argmax()) + 1, columns["time"], "is not later than the row above. Sort them.")
-    return on_gps_time(path, times_s, dated, clock, fixes, "Give the exposures in GPS time.")[0], table.warnings
+    times_s, taken = on_gps_time(path, times_s, dated, clock, fixes, "Give the exposures in GPS time.")
+    assumed = f"{path} names no clock; its times are taken as {taken.upper()} time. Call the column gps_time or utc."
+    return times_s, table.warnings + [assumed] * (clock is None)
 
 
 def epochs_s(fixes_s: Floats, end_s: float, rate_hz: float | None, events_s: Floats) -> Floats:

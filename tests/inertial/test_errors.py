@@ -123,6 +123,7 @@ def test_fit_to_a_log_at_rest(tmp_path):
         read_error_terms(write_imu(tmp_path / "rest.csv", rows))
 
 
+@pytest.mark.slow
 def test_fit_to_a_real_imu_follows_its_published_allan_variance(real_data):
     saved = np.load(real_data / "inertial" / "adis_16405_imu1.npz")
     rates = (saved["counts"][:200_000] * saved["scale"]) * np.repeat([np.pi / 180, 9.80665], 3)

@@ -62,6 +62,11 @@ def test_samples_that_were_read_twice_are_dropped(read):
     assert not read(ideal).warnings
 
 
+def test_seconds_of_the_week_run_on_into_the_next(read):
+    rows = np.column_stack([(ROWS[:, 0] - START_GPS_S - 10) % 604800, ROWS[:, 1:]])
+    assert np.allclose(np.diff(read(rows, IMU_HEADER.replace("gps_time_s", "tow")).times_s), 0.05)
+
+
 def test_a_frozen_imu_is_reported(read):
     frozen = ROWS.copy()
     frozen[100:150, 1:] = frozen[100, 1:]

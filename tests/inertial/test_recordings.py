@@ -71,6 +71,7 @@ def test_a_drifting_clock_and_lagging_velocities_are_found(files):
 
 
 @pytest.mark.parametrize(("sigma_m", "velocity", "limit_deg"), [(0.02, True, 0.2), (1.0, False, 1.0)])
+@pytest.mark.slow
 def test_alignment_in_flight(files, sigma_m, velocity, limit_deg):
     signals, truth = trials(Survey(duration_s=190, strip_s=40, rate_hz=20, range_sigma_m=sigma_m, lever_arm_m=ARM))
     paths = files(imu_rows(signals)[1400:], signals, velocity=velocity)  # from the middle of a banked turn

@@ -121,6 +121,7 @@ def test_other_signals_are_refused():
         Loose().estimate(replace(signals, increments=signals.increments[:, :-1]))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The copy keyword")
 def test_strapdown_against_pyins():
     pytest.importorskip("pyins")

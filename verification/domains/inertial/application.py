@@ -84,7 +84,7 @@ class InertialApplication(Protocol):
     def _exposures_s(self, fixes: Fixes, end_s: float) -> tuple[Floats, list[str]]:
         if self.exposures is None:
             return np.empty(0), []
-        times_s, warnings = recording.read_exposures(self.exposures, fixes)
+        times_s, warnings = recording.read_exposures(self.exposures, fixes, self)
         if outside := int(np.sum(~(inside := (times_s >= fixes.times_s[0]) & (times_s <= end_s)))):
             warnings = [*warnings, f"{self.exposures}: skipped {outside} exposure(s) outside the trajectory."]
         return times_s[inside] - fixes.times_s[0], warnings
