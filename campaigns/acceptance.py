@@ -93,6 +93,12 @@ def run_plan(job: Job, goal: Goal) -> Evidence:
         f"at {unacceptable:g} with probability {consumer_risk:.3g}. It is weaker than a confidence bound: these trials "
         f"bound the rate only at {evidence.upper:.3g}.",
     )
+    if plan.sets > 1:
+        one = replace(plan, sets=1)
+        notes += (
+            f"For a single set, the two risks are {1 - one.acceptance_probability(goal.maximum):.3g} and "
+            f"{one.acceptance_probability(unacceptable):.3g}.",
+        )
     if not complete and not rejected:
         notes += (f"The plan needs {needed:,} judged trials, and there were {sample.tally.counted:,}.",)
     # A lax plan can accept what its own trials prove to be past the limit.
