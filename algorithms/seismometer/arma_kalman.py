@@ -54,8 +54,8 @@ class ArmaKalman(Elliptic):
     criterion: Annotated[Literal["bic", "aic"], "chooses the order"] = "bic"
     model_rate_hz: Annotated[Positive | None, "the model runs at no less; by default 4 times pass_hz"] = None
     alpha: Annotated[float, Gt(-1), Lt(1), "α: how much of the input carries over to the next step"] = 0.0
-    input_ratio: Annotated[Positive, Le(1e12), "variance of the input's steps over the noise's"] = _PUBLISHED_RATIO
-    white_ratio: Annotated[NonNegative, Le(1e6), "variance of further white noise over the noise's"] = 0.0
+    input_ratio: Annotated[Positive, Le(10**9), "variance of the input's steps over the noise's"] = _PUBLISHED_RATIO
+    white_ratio: Annotated[NonNegative, Le(10**6), "variance of further white noise over the noise's"] = 0.0
     tolerance_db: Annotated[Positive | None, "if given, α and input_ratio keep the pass band within it"] = None
     reference_hz: Annotated[Positive | None, "where that tuning seeks range; by default 27, or 0.54·pass_hz"] = None
     decimate: Annotated[bool, "give the output at the model's rate, not the input's"] = False

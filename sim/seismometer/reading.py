@@ -62,9 +62,11 @@ class ReadOptions:
         if len(recording.channels) > 1:
             names = ", ".join(channel.name for channel in recording.channels)
             raise InputError(f"{path} has the channels {names}. Choose one with `channel`.")
-        if recording.channels[0].unit != ACCELERATION:
-            raise InputError(f"{path}: {missing_unit(recording.channels[0])}")
-        return recording.channels[0], [note.replace(str(path), path.name) for note in recording.warnings]
+        (channel,) = recording.channels
+        if channel.unit != ACCELERATION:
+            raise InputError(f"{path}: {missing_unit(channel)}")
+        notes = [note.replace(str(path), path.name) for note in recording.warnings]
+        return channel, notes + ([f"{path.name} is scaled by {channel.response}."] if channel.response else [])
 
     def _parsed(self, path: Path) -> Recording:
         match format_of(read_bytes(path, head=HEAD_BYTES)):

@@ -40,6 +40,7 @@ class Channel:
 
     origin: the time of the first sample, as a UTC date or, where the file has no date, in seconds.
     unit: "m/s²", "counts", or None if the file does not tell.
+    response: the sensitivity that turned its counts into m/s² and the file that gave it, in words.
     """
 
     name: str
@@ -47,6 +48,7 @@ class Channel:
     origin: np.datetime64 | float
     segments: tuple[Segment, ...]
     unit: str | None
+    response: str = ""
 
     @property
     def samples(self) -> int:

@@ -209,8 +209,8 @@ def with_response(recording: Recording, responses: Sequence[Path]) -> Recording:
             notes.append(f"{where} holds small fractions, which are not counts, so {path.name} is not applied.")
             channels.append(channel)
         else:
-            notes.append(f"{where} is scaled by {counts:g} counts per {unit}, from {path.name}.")
-            channels.append(channel.scaled(UNITS_M_PER_S2[unit_key(unit)] / counts))
+            scaled = channel.scaled(UNITS_M_PER_S2[unit_key(unit)] / counts)
+            channels.append(replace(scaled, response=f"{counts:g} counts per {unit}, from {path.name}"))
     if not channels:
         raise InputError(f"{recording.path} holds no acceleration. {notes[-1]}")
     return replace(recording, channels=channels, warnings=notes)

@@ -56,6 +56,7 @@ def assess(subject: Subject, record: Filtered, pass_hz: float, draw: bool) -> tu
         f"{record.where}: the peak goes from {before:.4g} to {_peak(record.after):.4g} {record.unit}, after an offset "
         f"of {record.offset:.4g} is taken off."
     ]
+    lines += [f"  It is scaled by {record.channel.response}."] if record.channel.response else []
     response = measure_response(subject, interval_s, min(_LOWEST_HZ, pass_hz / 10), pass_hz, before or 1.0)
     warnings, worst = [], int(np.abs(response.db).argmax())
     pieces: list[Piece] = [_record_picture(record)] if draw else []

@@ -47,6 +47,7 @@ def _plain(time: Any) -> str | float:
 def _channel(channel: Channel) -> dict[str, Any]:
     facts = {"name": channel.name, "samples": channel.samples, "unit": channel.unit, "rate_hz": 1 / channel.interval_s}
     facts |= {"gaps": len(channel.gaps), "clipped": bool(channel.clipped_at)}
+    facts |= {"response": channel.response} if channel.response else {}
     return facts | ({"peak_m_per_s2": channel.peak} if channel.unit == ACCELERATION else {})
 
 
