@@ -19,7 +19,7 @@ _CURVATURE = 6e-4
 _LASTING_SHARE = 0.6
 # Days of a window that scatter by more than this many of their variances widen its sigma.
 _TOLERATED_SCATTER = 2.0
-# A shift must top the station's record by this factor, or half of that if it lasts the longest window and follows no other.
+# A shift must top the station's record by this factor; by half of it, if it lasts the longest window and is the first.
 _RECORD_MARGIN = 1.25
 # Below this score, far from any alarm, the shape of a departure is not examined, and it counts half.
 _WORTH_CHECKING = 0.3
@@ -76,9 +76,9 @@ def model_variance(day: Floats, spread: Floats, before: int, first: int, last: i
 
 @njit(cache=True, error_model="numpy")
 def judge(
-    track: Track, noise: Noise, out: Verdicts, limits: Limits, start: int, k: int, unsettled: float, scratch: Floats
+    track: Track, noise: Noise, out: Verdicts, limits: Limits, start: int, k: int, recent: Floats, scratch: Floats
 ) -> None:
-    """Score the solution k on each window that begins after `start`. Shifts below `unsettled` need the longest."""
+    """Score the solution k on each window that begins after `start`. `recent` is a shift of late in mm, or zero."""
     day, position, forecast, daily, width = track.day, track.position, track.forecast, noise.daily, len(noise.daily)
     record = noise.record[season_of(day[k])]
     for w, size in enumerate(WINDOWS):
@@ -86,7 +86,7 @@ def judge(
         if w and first <= start:
             break
         model = model_variance(day, track.spread, first, first, k)
-        square = bulk = height = 0.0
+        square = bulk = height = unsettled = left = 0.0
         for c in range(width):
             at, level, rate = _DAYS + c * LONGEST, forecast[first, c, 0], forecast[first, c, 1]
             for j in range(size):
@@ -100,8 +100,12 @@ def judge(
             square += middle * scratch[_WEIGHT + c]
             bulk += (middle / limits.smallest_mm[c]) ** 2
             height += middle**2 / daily[c]
+            unsettled += recent[c] ** 2 / daily[c]
+            left += (recent[c] + middle) ** 2 / daily[c]
             if w == 0:
                 out.residual[k, c], out.sigma[k, c] = middle, math.sqrt(variance)
+        # After a shift, a smaller one must last the longest window, unless it undoes the first.
+        unsettled = math.sqrt(unsettled) if left > unsettled / 4 else 0.0
         least = _RECORD_MARGIN * (max(record, unsettled) if size < LONGEST else record if unsettled else record / 2)
         sigmas, ceiling = math.sqrt(square), min(math.sqrt(bulk), math.sqrt(height) / least)
         bound = min(sigmas / limits.sigmas[w], ceiling)

@@ -29,7 +29,7 @@ class Model(NamedTuple):
     variance: Floats
     jerk: Floats
 
-    def matrices(self, steps_days: Floats) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+    def matrices(self, steps_days: Floats) -> tuple[np.ndarray, ...]:
         """P0, F and Q for each time step, H and R. The states are position, velocity and acceleration by component."""
         dt, eye = steps_days[:, None, None], np.eye(len(self.variance))
         F = np.eye(3) + dt * np.eye(3, k=1) + dt**2 / 2 * np.eye(3, k=2)

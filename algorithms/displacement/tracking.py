@@ -26,10 +26,14 @@ _UNSETTLED_DAYS = 90
 
 
 class Aftermath(NamedTuple):
-    """The day and size of the last shift, and the start and amplitude of the afterslip. Sizes are in daily sigmas."""
+    """The last shift's day, size and allowance for afterslip; then the start and amplitude of the leading afterslip.
+
+    Afterslip is in daily sigmas.
+    """
 
     shift_day: float
-    shift: float
+    shift_mm: Floats
+    shift_slip: float
     slip_day: float
     slip: float
 
@@ -42,6 +46,7 @@ def follow(track: Track, noise: Noise, out: Verdicts, limits: Limits, start: int
     F, Q, H, slope = np.zeros((STATES, STATES)), np.zeros((STATES, STATES)), np.zeros((1, STATES)), np.zeros(STATES)
     P, gain, work = np.zeros((STATES, STATES)), np.zeros(STATES), kalman.workspace(STATES, 1)
     R, one, unused, scratch = np.zeros((1, 1)), np.zeros(1), np.zeros(1), np.zeros(SCRATCH_SIZE)
+    none = np.zeros(width)
     for a in range(STATES):
         F[a, a] = 1.0
         for b in range(STATES):
@@ -72,8 +77,8 @@ def follow(track: Track, noise: Noise, out: Verdicts, limits: Limits, start: int
             learn(noise, day, k)
             remember_excursion(noise, day, position, states[k, :, VELOCITY], k)
             out.unrest[k] = unrest(noise, day, position, k, scratch)
-            unsettled = last.shift if day[k] - last.shift_day <= _UNSETTLED_DAYS else 0.0
-            judge(track, noise, out, limits, start, k, unsettled, scratch)
+            recent = last.shift_mm if day[k] - last.shift_day <= _UNSETTLED_DAYS else none
+            judge(track, noise, out, limits, start, k, recent, scratch)
             if out.score[k] >= 1.0:
                 return k
         if k + 1 == count:
@@ -88,7 +93,8 @@ def follow(track: Track, noise: Noise, out: Verdicts, limits: Limits, start: int
         F[LEVEL, VELOCITY], F[LEVEL, SLIP_RATE] = step, age * math.log1p(step / age)
         F[SLIP_RATE, SLIP_RATE] = age / (age + step)
         Q[LEVEL, LEVEL], Q[VELOCITY, VELOCITY] = LEVEL_WALK * step, _VELOCITY_WALK * step
-        Q[SLIP_RATE, SLIP_RATE] = last.slip**2 * step / (age + step) ** 3
+        youngest = SLIP_DAYS + max(day[k + 1] - last.shift_day, 0.0)
+        Q[SLIP_RATE, SLIP_RATE] = step * max(last.slip**2 / (age + step) ** 3, last.shift_slip**2 / youngest**3)
         for c in range(width):
             limit = _CLIP_SIGMAS * math.sqrt(daily[c] * out.unrest[k] * (1.0 + level_variance))
             innovation = min(max(position[k, c] - forecast[k, c, 0], -limit), limit)

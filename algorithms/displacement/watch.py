@@ -20,6 +20,7 @@ _NEW_LEVEL_VARIANCE = 4.0
 _DWELLING_SHARE = 0.4
 # The amplitude of logarithmic afterslip that is allowed for, as a share of the step.
 _SLIP_SHARE = 0.1
+_FADED_SLIP_SIGMAS_PER_DAY = 0.01
 # Onsets whose cost, a negative log-likelihood, is within this of the best are plausible.
 _PLAUSIBLE_COST = 3.0
 _PARTIAL_DAY_SIGMAS = 3.0
@@ -32,7 +33,7 @@ class Watch:
     def __init__(self, days: Integers, position_mm: Floats, limits: Limits) -> None:
         count, width = position_mm.shape
         self._days, self._limits = days, limits
-        self._last = Aftermath(0.0, 0.0, 0.0, 0.0)
+        self._last = Aftermath(0.0, np.zeros(width), 0.0, 0.0, 0.0)
         self._track = track = Track(
             days.astype(float),
             np.ascontiguousarray(position_mm, dtype=float),
@@ -75,6 +76,8 @@ class Watch:
         window = WINDOWS[int(out.window[alarm])]
         origin = alarm - window + 1
         first = max(origin - 1 - min(window // 2, EDGE), start + 1)
+        # The forecast does not reach back across a gap.
+        first += int(np.flatnonzero(np.diff(self._days[first : origin + 1]) > LONGEST).max(initial=-1)) + 1
         daily_sigma = np.sqrt(noise.daily * out.unrest[alarm])
         departures = self._departures(origin, first, alarm) / daily_sigma
         onset, whole, earliest, latest = (first + k for k in _split(departures, _median(departures[-window:])))
@@ -95,16 +98,22 @@ class Watch:
     def _calm_before(self, onset: int, size_mm: Floats, return_days: int) -> int | None:
         """If this shift ends a temporary offset, a solution from before any such offset could bend the filter.
 
-        It does if it brings the station back to where it mostly was in the last months.
+        It does if it undoes the last shift, or brings the station back to where it mostly was in the last months.
         """
-        track, day = self._track, self._track.day
+        track, day, last, sigma = self._track, self._track.day, self._last, np.sqrt(self._noise.daily)
+        undone = math.hypot(*(last.shift_mm + size_mm) / sigma) < math.hypot(*last.shift_mm / sigma) / 2
+        # Only a shift that was reported has an allowance for afterslip.
+        if undone and last.shift_slip and day[onset] - last.shift_day <= return_days:
+            return int(np.searchsorted(day, last.shift_day))
         first, middle = np.searchsorted(day, [day[onset] - 2 * return_days, day[onset] - return_days]).tolist()
         if onset - first < LONGEST:
             return None
         calm = max(middle, min(onset, _SETTLED_SOLUTIONS))
         state, rows = track.state[calm], slice(first, onset + 1)
-        motion = np.outer(day[rows], state[:, VELOCITY]) + _harmonics(day[rows]) @ state[:, SEASONAL:].T
-        sigma = np.sqrt(self._noise.daily)
+        motion = (
+            np.outer(day[rows], state[:, VELOCITY] + state[:, SLIP_RATE])
+            + _harmonics(day[rows]) @ state[:, SEASONAL:].T
+        )
         past = ((track.position[rows] - motion)[:-1] - (track.forecast[onset, :, 0] - motion[-1])) / sigma
         usual, shift = _median(past), size_mm / sigma
         # A young filter's misjudged motion also sweeps through the new level, but does not dwell there.
@@ -126,9 +135,10 @@ class Watch:
         covariance[SLIP_RATE, SLIP_RATE] += (slip / SLIP_DAYS) ** 2
         track.state[whole], track.covariance[whole] = state, covariance
         # A small aftershock does not restart the clock of a great earthquake's afterslip.
-        if slip / SLIP_DAYS > last.slip / (SLIP_DAYS + day - last.slip_day) or last.slip_day > track.day[known]:
+        faded = last.slip / (SLIP_DAYS + day - last.slip_day) < _FADED_SLIP_SIGMAS_PER_DAY
+        if slip > last.slip or faded or last.slip_day >= track.day[known]:
             last = last._replace(slip_day=day, slip=slip)
-        self._last = last._replace(shift_day=day, shift=math.hypot(*sigmas))
+        self._last = last._replace(shift_day=day, shift_mm=size_mm, shift_slip=slip)
 
     def _outliers(self, threshold: float) -> list[Event]:
         """Days that strayed, each reported on the first day that is back, unless a shift came first."""

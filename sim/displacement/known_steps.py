@@ -1,5 +1,6 @@
 """A list of the steps that stations are known, or thought, to have made."""
 
+import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -29,7 +30,11 @@ class KnownStep:
 
 def station_of(path: Path) -> str:
     """The station that a file is named for: P570.cwu.nam14.csv and p570_raw.neu are both P570."""
-    return path.name.split(".")[0].split("_")[0].upper()
+    return _key(path.name.split(".")[0].split("_")[0])
+
+
+def _key(station: str) -> str:
+    return unicodedata.normalize("NFC", station).upper()
 
 
 def read_known_steps(
@@ -49,4 +54,4 @@ def read_known_steps(
         if not stations[row]:
             raise table.error(row, table.column("station", "site"), "is no station's name. Fill it in.")
     rows = zip(stations, days, sizes_mm.tolist(), answers, strict=True)
-    return [KnownStep(name.upper(), day, mm, _ANSWERS[answer]) for name, day, mm, answer in rows], table.warnings
+    return [KnownStep(_key(name), day, mm, _ANSWERS[answer]) for name, day, mm, answer in rows], table.warnings

@@ -69,9 +69,14 @@ def names_positions(table: Table) -> bool:
 
 
 def has_calendar_column(table: Table) -> bool:
-    """Whether a column is named for days, and not just for a time."""
-    names = ("date", "yyyymmdd", "mjd", "year", "yyyy", "decimal year", "day")
-    return any(column.answers_to(name) for column in table.columns for name in names)
+    """Whether a column is named for days, and not just for a time, and changes from row to row."""
+    names = ("date", "yyyymmdd", "mjd", "year", "decimal year", "doy", "day")
+    return any(any(map(column.answers_to, names)) and is_daily(table.texts(column)) for column in table.columns)
+
+
+def is_daily(days: list) -> bool:
+    """False for a log with many rows a day; True also for a series that was pasted in twice."""
+    return 3 * len(set(days)) > len(days)
 
 
 def named_days(table: Table, setting: str | int | None) -> Days:
@@ -91,13 +96,7 @@ def named_days(table: Table, setting: str | int | None) -> Days:
             f"{table.path} has no column named date or mjd, nor year and doy. Name it with the setting date=COLUMN. "
             "A decimal year will not do: centres differ by up to a day in what it means."
         )
-    # Five digits may as well be a spreadsheet's day number, so only the name makes them an MJD.
-    return (
-        layouts.from_mjd(table, column)
-        if "mjd" in column.header.lower() or (not column.header and _numeric(table, column))
-        else table.times(column)
-    )
-
-
-def _numeric(table: Table, column: Column) -> bool:
-    return re.fullmatch(r"5\d{4}([.,]\d*)?|6\d{4}([.,]\d*)?", table.texts(column)[0]) is not None
+    # Five digits may as well be a spreadsheet's day number, unless that would lie after 2036.
+    if "mjd" in column.header.lower() or (setting and re.fullmatch(r"[56]\d{4}([.,]\d*)?", table.texts(column)[0])):
+        return layouts.from_mjd(table, column)
+    return table.times(column)

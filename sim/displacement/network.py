@@ -78,7 +78,7 @@ class Network:
         values, present = np.empty((*shape, 2)), np.empty(shape, dtype=bool)
         for index in np.unique(picks).tolist():
             rows = picks == index
-            signals, _ = self.station(index).generate(noise[rows, 1:], fault * self.steps_mm[index])
+            signals, _ = self.station(index).generate(noise[rows, 1:], fault * float(self.steps_mm[index]))
             values[rows], present[rows] = signals.values, signals.present
         onset = self.learning_days + self.earthquake_day
         truth = Truth(onset=onset, watch=slice(onset, onset + self.watched_days), extras={"station": picks})

@@ -69,7 +69,7 @@ class RecordedStations(Disturbed, SeriesReader):
         windows = [(series, start) for series, starts in self._stations for start in starts[1:]]
         signals = self._signals([windows[index] for index in indices.tolist()])
         if fault:
-            hour_share, turn = (0.5 + indices * _HOUR_STEP) % 1, (0.5 + indices * _TURN_STEP) % 1
+            hour_share, turn = (0.5 + np.outer([_HOUR_STEP, _TURN_STEP], indices)) % 1
             motion = fault * self.motion(self.watched_days, hour_share, turn)
             if len(signals.components) == 1:
                 motion = np.linalg.norm(motion, axis=2, keepdims=True) * np.sign(motion[:, :1, :1])

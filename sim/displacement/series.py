@@ -84,7 +84,7 @@ class SeriesReader:
     def read(self, path: Path | str) -> Series:
         table = read_table(path, date_order=self.date_order, decimal=self.decimal, skip_cut_lines=True)
         layout = layouts.find_layout(table)
-        if layout is layouts.NEU and (self.east is not None or _states_units(table)):
+        if layout and layout is layouts.NEU and (self.east is not None or _states_units(table)):
             # Other programs write the same first columns, and then their own order and units.
             times, columns = layout.days(table), self._named(table)
         elif layout is None:
@@ -188,10 +188,10 @@ def holds_positions(path: Path) -> bool:
     if not named.names_positions(table):
         return False
     try:
-        times = np.unique(named.named_days(table, None))
+        days = named.named_days(table, None).astype("datetime64[D]")
     except InputError:
         return named.has_calendar_column(table)
-    return 2 * len(np.unique(times.astype("datetime64[D]"))) > len(times)
+    return named.is_daily(days.tolist())
 
 
 def _states_units(table: Table) -> bool:
@@ -249,7 +249,8 @@ def _usable_rows(table: Table, times: Days, position_mm: Floats, warnings: list[
         )
     rows = rows[~incomplete]
     again = np.append(False, days[rows][1:] == days[rows][:-1])
-    if len(np.unique(times[rows])) >= 2 * (~again).sum() and again.sum() > _FIRST_ROWS:
+    several_a_day = len(np.unique(times[rows])) >= 2 * (~again).sum() or not named.is_daily(days[rows].tolist())
+    if several_a_day and again.sum() > _FIRST_ROWS:
         raise InputError(
             f"{path} has {len(rows):,} solutions on {(~again).sum():,} day(s), but daily positions are needed. "
             "Average each day's first."

@@ -63,8 +63,8 @@ class StationTable:
             *pieces,
             f"False alarms are separate runs of alarms in the {network.earthquake_day} days before the earthquake. A "
             f"step is found by any alarm within {network.watched_days} days, so a test that alarms often also finds "
-            "steps by chance: compare detectors on the curves at equal false-alarm rates. An alarm that has been on for "
-            "most of the two weeks before finds nothing.",
+            "steps by chance: compare detectors on the curves at equal false-alarm rates. An alarm that has been on "
+            "for most of the two weeks before finds nothing.",
             Table("One earthquake", header + _columns(names, "false alarms", "delay (days)"), once),
             Table(
                 f"Over {len(station):,} simulated stations",

@@ -55,13 +55,9 @@ class Watched:
         return line + "."
 
     def series_rows(self) -> Columns:
-        series, numbers, score, statistic = (
-            self.series,
-            self.series.day_numbers,
-            self.detection.score,
-            self.detection.statistic,
-        )
-        statistic = statistic if statistic is not None and np.ndim(statistic) == 2 else score
+        series, numbers, score = self.series, self.series.day_numbers, self.detection.score
+        statistic = np.asarray(self.detection.statistic)
+        statistic = statistic if statistic.shape == score.shape else score
         return {
             "source": np.full(len(numbers), self.source),
             "time": series.days,
