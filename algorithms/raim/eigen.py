@@ -2,7 +2,7 @@
 
 import math
 
-from numba import njit
+from numba.extending import register_jitable
 
 from .projection import factor, solve
 
@@ -15,7 +15,7 @@ _LARGEST_CONDITION = 1e6
 _STATISTIC_TOLERANCE = 1e-8
 
 
-@njit(cache=True, error_model="numpy")
+@register_jitable(error_model="numpy")
 def smallest_eigenpair(
     m: tuple[float, float, float, float, float, float],
     border: tuple[float, float, float, float],

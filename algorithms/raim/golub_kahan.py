@@ -2,7 +2,7 @@
 
 import math
 
-from numba import njit
+from numba.extending import register_jitable
 
 from ...sim.signals import Floats
 from .orthogonal import givens, reflect, rotate
@@ -11,7 +11,7 @@ _ROUNDING = 2.0**-52
 _MOST_SWEEPS = 120
 
 
-@njit(cache=True, error_model="numpy")
+@register_jitable(error_model="numpy")
 def _reflect_rows(a: Floats, first: int, stop: int, column: int, v: Floats, j: int, share: float) -> None:
     """Multiply rows by I − share·v·vᵀ from the right. Of their four columns from `column`, those before j stay."""
     for i in range(first, stop):
@@ -23,7 +23,7 @@ def _reflect_rows(a: Floats, first: int, stop: int, column: int, v: Floats, j: i
             a[i, column + k] -= along * v[k]
 
 
-@njit(cache=True, error_model="numpy")
+@register_jitable(error_model="numpy")
 def _bidiagonalise(a: Floats, top: int, stop: int, left: int, d: Floats, f: Floats, vt: Floats) -> None:
     """Reduce to the diagonal d and the superdiagonal f, and start Vᵀ."""
     for i in range(4):
@@ -51,7 +51,7 @@ def _bidiagonalise(a: Floats, top: int, stop: int, left: int, d: Floats, f: Floa
             vt[i, j], vt[j, i] = vt[j, i], vt[i, j]
 
 
-@njit(cache=True, error_model="numpy")
+@register_jitable(error_model="numpy")
 def _sweep(d: Floats, f: Floats, vt: Floats, low: int, high: int) -> None:
     """One implicit QR step with Wilkinson's shift, on the block from `low` to `high`."""
     above = f[high - 2] if high - 1 > low else 0.0
@@ -74,7 +74,7 @@ def _sweep(d: Floats, f: Floats, vt: Floats, low: int, high: int) -> None:
     f[high - 1] = y
 
 
-@njit(cache=True, error_model="numpy")
+@register_jitable(error_model="numpy")
 def _split_at(d: Floats, f: Floats, row: int, high: int) -> None:
     """Clear the row of a diagonal element that is zero, which a QR step cannot pass."""
     bulge, f[row], d[row] = f[row], 0.0, 0.0
@@ -84,7 +84,7 @@ def _split_at(d: Floats, f: Floats, row: int, high: int) -> None:
             bulge, f[k] = -s * f[k], c * f[k]
 
 
-@njit(cache=True, error_model="numpy")
+@register_jitable(error_model="numpy")
 def singular_values(a: Floats, top: int, stop: int, left: int, d: Floats, f: Floats, vt: Floats) -> bool:
     """The SVD of a[top:stop, left:left + 4], which has four rows or more and is overwritten. False if it fails.
 

@@ -2,27 +2,27 @@
 
 import math
 
-from numba import njit
+from numba.extending import register_jitable
 
 from ...sim.signals import Floats
 from .systems import Systems
 
 
-@njit(cache=True, error_model="numpy")
+@register_jitable(error_model="numpy")
 def givens(a: float, b: float) -> tuple[float, float, float]:
     """(c, s, r) with c·a + s·b = r and c·b − s·a = 0."""
     r = math.sqrt(a * a + b * b)
     return (a / r, b / r, r) if r > 0.0 else (1.0, 0.0, 0.0)
 
 
-@njit(cache=True, inline="always")
+@register_jitable(inline="always")
 def rotate(a: Floats, i: int, k: int, first: int, stop: int, c: float, s: float) -> None:
     """Turn rows i and k, over the columns `first` to `stop`."""
     for j in range(first, stop):
         a[i, j], a[k, j] = c * a[i, j] + s * a[k, j], c * a[k, j] - s * a[i, j]
 
 
-@njit(cache=True, error_model="numpy")
+@register_jitable(error_model="numpy")
 def reflect(a: Floats, row: int, rows: int, column: int, columns: int) -> None:
     """Clear a column below a[row, column], and apply that to the columns after it. The cleared part is left stale."""
     head, tail = a[row, column], 0.0
@@ -44,7 +44,7 @@ def reflect(a: Floats, row: int, rows: int, column: int, columns: int) -> None:
     a[row, column] = -norm
 
 
-@njit(cache=True)
+@register_jitable
 def augment(systems: Systems, e: int, scale: float, a: Floats) -> None:
     """Write epoch e as weighted rows [clock columns | H | scale·b]."""
     rows, weights, groups, _, counts, clocks = systems
@@ -58,7 +58,7 @@ def augment(systems: Systems, e: int, scale: float, a: Floats) -> None:
         a[i, p + 3] = w * scale * rows[e, i, 3]
 
 
-@njit(cache=True, error_model="numpy")
+@register_jitable(error_model="numpy")
 def back_substitute(r: Floats, top: int, p: int, out: Floats) -> None:
     """The clocks, from R11·x1 = y1 − R12·x2. `out` holds (λ, x2, x1), and the triangle starts at row `top`."""
     for g in range(p - 1, -1, -1):

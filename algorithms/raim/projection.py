@@ -7,7 +7,7 @@ The kernels work on one epoch, whose first n rows are in use. A weight of 0 leav
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from numba import njit
+from numba.extending import register_jitable
 
 from ...sim.signals import Floats, Integers
 
@@ -35,7 +35,7 @@ def new_fit(rows: int, clocks: int) -> Fit:
     return Fit(np.zeros(clocks), np.zeros((clocks, 4)), np.zeros((rows, 4)), np.zeros((rows, 3)))
 
 
-@njit(cache=True, error_model="numpy")
+@register_jitable(error_model="numpy")
 def factor(m00: float, m10: float, m11: float, m20: float, m21: float, m22: float) -> Factors:
     """The factors of a positive definite matrix. For any other, the last of them is 0."""
     least = _SINGULAR * (m00 + m11 + m22)
@@ -52,7 +52,7 @@ def factor(m00: float, m10: float, m11: float, m20: float, m21: float, m22: floa
     return 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
 
 
-@njit(cache=True)
+@register_jitable
 def solve(factors: Factors, g0: float, g1: float, g2: float) -> tuple[float, float, float]:
     l10, l20, l21, i0, i1, i2 = factors
     y1 = g1 - l10 * g0
@@ -61,7 +61,7 @@ def solve(factors: Factors, g0: float, g1: float, g2: float) -> tuple[float, flo
     return g0 * i0 - l10 * x1 - l20 * x2, x1, x2
 
 
-@njit(cache=True, error_model="numpy")
+@register_jitable(error_model="numpy")
 def centre(rows: Floats, weights: Floats, groups: Integers, n: int, fit: Fit) -> None:
     """Fill in `totals`, `means` and `centred`."""
     totals, means, centred, _ = fit
@@ -80,7 +80,7 @@ def centre(rows: Floats, weights: Floats, groups: Integers, n: int, fit: Fit) ->
             centred[i, j] = weights[i] * (rows[i, j] - means[groups[i], j])
 
 
-@njit(cache=True)
+@register_jitable
 def scatter(c: Floats, first: int, stop: int, j: int) -> tuple[float, float, float, float, float, float]:
     """The lower triangle of CᵀC, for the rows `first` to `stop` and the three columns from j."""
     m00 = m10 = m11 = m20 = m21 = m22 = 0.0
@@ -91,7 +91,7 @@ def scatter(c: Floats, first: int, stop: int, j: int) -> tuple[float, float, flo
     return m00, m10, m11, m20, m21, m22
 
 
-@njit(cache=True)
+@register_jitable
 def scatter_border(c: Floats, first: int, stop: int, j: int) -> tuple[float, float, float, float]:
     """The fourth row that goes with `scatter`."""
     g0 = g1 = g2 = beta = 0.0
@@ -101,7 +101,7 @@ def scatter_border(c: Floats, first: int, stop: int, j: int) -> tuple[float, flo
     return g0, g1, g2, beta
 
 
-@njit(cache=True)
+@register_jitable
 def least_squares(rows: Floats, weights: Floats, groups: Integers, n: int, fit: Fit) -> bool:
     """Fill in all of `fit`. False if the geometry is singular."""
     centre(rows, weights, groups, n, fit)
@@ -112,7 +112,7 @@ def least_squares(rows: Floats, weights: Floats, groups: Integers, n: int, fit: 
     return factors[5] > 0.0
 
 
-@njit(cache=True, error_model="numpy")
+@register_jitable(error_model="numpy")
 def redundancy(fit: Fit, i: int, weight: float, group: int) -> float:
     """The share of an error on range i that shows in its own residual: 1 less its leverage."""
     totals, _, c, gains = fit

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from numba import njit
+from numba.extending import register_jitable
 
 from ...sim.signals import Flags, Floats, Integers
 from .projection import Fit, least_squares
@@ -32,7 +33,7 @@ class Budget(NamedTuple):
     extra_variance_m2: float
 
 
-@njit(cache=True, error_model="numpy")
+@register_jitable(error_model="numpy")
 def protection_level(priors: Floats, offsets: Floats, sigmas: Floats, risk: float) -> float:
     """The level L at which Σ prior·Q((L − offset)/sigma) equals the risk, from above."""
     if not risk > 0.0:

@@ -7,6 +7,7 @@ needs no copying. Q's rows stay in the order of the satellites: permuting them c
 import math
 
 from numba import njit
+from numba.extending import register_jitable
 
 from ...sim.signals import Floats
 from .eigen import smallest_eigenpair
@@ -15,7 +16,7 @@ from .projection import scatter, scatter_border
 from .systems import Systems
 
 
-@njit(cache=True, error_model="numpy")
+@register_jitable(error_model="numpy")
 def delete_row(qt: Floats, rb: Floats, top: int, n: int, p: int, satellite: int) -> None:
     """Turn the satellite's row of Q into e1. The factors without it are then those from `top` + 1 on.
 
@@ -30,7 +31,7 @@ def delete_row(qt: Floats, rb: Floats, top: int, n: int, p: int, satellite: int)
         qt[i + 1, satellite] = 0.0
 
 
-@njit(cache=True, error_model="numpy")
+@register_jitable(error_model="numpy")
 def insert_row(qt: Floats, rb: Floats, top: int, n: int, p: int, satellite: int, a: Floats, first: int) -> None:
     """Put the satellite's row of `a` at `top`, and restore the triangle. Q has rows for the satellites from `first`."""
     for j in range(n):

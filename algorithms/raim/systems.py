@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numba import njit
+from numba.extending import register_jitable
 
 from ...sim.errors import InputError
 from ...sim.raim.ranges import Ranges
@@ -125,7 +126,7 @@ def _gather(
             counts[e], used_clocks[e] = n, p
 
 
-@njit(cache=True, error_model="numpy")
+@register_jitable(error_model="numpy")
 def _sees_every_fault(rows: Floats, weights: Floats, groups: Integers, n: int, fit: Fit) -> bool:
     if not least_squares(rows, weights, groups, n, fit):
         return False

@@ -6,6 +6,7 @@ function refuses any Python code that starts without having passed a hook.
 
 import dataclasses
 import dis
+import gc
 import operator
 import sys
 import threading
@@ -134,6 +135,8 @@ class _Hooks:
         package = _package(function)
         if package == "_operator" and name in _OPERATIONS:
             return partial(self.binary, name)
+        if _is_library(getattr(function, "__globals__", {})) and name in _NAMED_TUPLE_METHODS:
+            return partial(self._priced, function, prices.free)
         if function is dataclasses.replace or (isinstance(owner, _CONTAINERS) and name != "sort"):
             return function
         if isinstance(owner, np.ndarray | np.generic) and name in prices.NUMPY:
@@ -232,6 +235,7 @@ def _is_unpriced(frame: FrameType, hooked: set[int]) -> bool:
 
 
 _TAKE_FUNCTIONS = frozenset({"map", "filter", "sorted", "sort", "min", "max", "reduce", "apply_along_axis"})
+_NAMED_TUPLE_METHODS = frozenset({"_make", "_replace", "_asdict"})
 _OWN_NAMES = globals()
 _HOOKS = _Hooks()
 _ONE_AT_A_TIME = threading.Lock()
@@ -245,12 +249,15 @@ def count_flops(function: Callable[..., Any], /, *arguments: Any, **options: Any
     """
     with _ONE_AT_A_TIME, np.errstate(all="ignore"):
         _HOOKS.counts, _HOOKS.refusals = [0] * 5, []
-        debugger = sys.gettrace()
+        debugger, was_collecting = sys.gettrace(), gc.isenabled()
+        gc.disable()  # A collection runs other code's callbacks and finalisers, which would be refused.
         sys.settrace(_HOOKS.watch)
         try:
             result = _HOOKS.callee(function)(*arguments, **options)
         finally:
             sys.settrace(debugger)
+            if was_collecting:
+                gc.enable()
             if _HOOKS.refusals:
                 raise UncountableError(_HOOKS.refusals[0]) from None
         if hasattr(result, "__next__"):

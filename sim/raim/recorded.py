@@ -59,16 +59,15 @@ class RecordedRanges(Receiver):
 
     @cached_property
     def _starts(self) -> Integers:
-        """The first epoch of each trial. A trial has no gap, and a satellite that is in view throughout."""
-        ranges, present = self._recording.ranges, self._recording.ranges.present[0]
+        """The first epoch of each trial. A trial has no gap in time, but may have no fix: that is unavailability."""
         seconds = (self._recording.times - self._recording.times[0]) / SECOND
-        interval_s = ranges.interval_s or 1.0
+        interval_s = self._recording.ranges.interval_s or 1.0
         starts, end_s = [], seconds[self._calibration_epochs - 1]
         for first in range(self._calibration_epochs, len(seconds) - self.epochs + 1):
             last = first + self.epochs - 1
             is_due = seconds[first] > end_s and seconds[first] - end_s > self.spacing_s - 0.01 * interval_s
             is_whole = seconds[last] - seconds[first] < (self.epochs - 0.5) * interval_s
-            if is_due and is_whole and present[first : last + 1].all(axis=0).any():
+            if is_due and is_whole:
                 starts.append(first)
                 end_s = seconds[last]
         return np.array(starts, dtype=np.int64)
@@ -107,7 +106,7 @@ class RecordedRanges(Receiver):
     def notes(self) -> list[str]:
         caution = (
             f"Trials are at least {self.spacing_s:g} s apart and are counted as independent, although orbit and "
-            "ionosphere errors last for hours. Epochs with no fix are not trials."
+            "ionosphere errors last for hours. Epochs missing from the file are not trials."
         )
         return [caution, *self._recording.warnings]
 
@@ -122,7 +121,9 @@ class RecordedRanges(Receiver):
     def cut(self, indices: Integers, fault: float) -> tuple[Ranges, Truth]:
         rows = self._starts[indices, None] + np.arange(self.epochs)
         ranges = self._ranges(rows)
-        rank = ranges.present.all(axis=1).cumsum(axis=1)
+        # The faulty satellite is one of those that are in view for most of the watched window.
+        seen = ranges.present[:, self.onset :].sum(axis=1)
+        rank = (seen == seen.max(axis=1, keepdims=True)).cumsum(axis=1)
         faulty = (rank > (indices * _GOLDEN % 1 * rank[:, -1]).astype(np.int64)[:, None]).argmax(axis=1)
         ramp_interval_s = (ranges.interval_s or 1.0) if self.fault_kind == "ramp" else None
         add_range_fault(ranges.values, faulty, self.onset, fault, ramp_interval_s)

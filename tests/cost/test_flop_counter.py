@@ -3,6 +3,7 @@
 import ctypes
 import ctypes.util
 import functools
+import gc
 import importlib.util
 import math
 import sys
@@ -144,6 +145,19 @@ class Filter(Base):
 def test_constructors_properties_operators_and_parents_are_followed():
     assert kinds(lambda: Filter(1.0).step(3.0)) == (2, 2, 1, 0, 0)
     assert count_flops(lambda: Filter(1.0).step(3.0)).result == (3.0, 2.0)
+
+
+def test_the_methods_of_a_named_tuple_are_free():
+    assert kinds(lambda: Pair._make(x * x for x in X[:2])._replace(first=X[0] + X[1])._asdict()) == (1, 2, 0, 0, 0)
+
+
+def test_a_garbage_collection_does_not_spoil_a_count():
+    gc.callbacks.append(lambda phase, info: len(phase))
+    try:
+        assert count_flops(lambda: [[x * x] for x in X for _ in range(500)]).total == 5000
+    finally:
+        gc.callbacks.pop()
+    assert gc.isenabled()
 
 
 def test_the_count_follows_the_data():

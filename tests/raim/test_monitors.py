@@ -15,6 +15,7 @@ from navbench.algorithms.raim.decision import thresholds
 from navbench.algorithms.raim.fault_modes import fault_modes
 from navbench.algorithms.raim.separation import protection_level
 from navbench.algorithms.raim.wls import detectable_biases
+from navbench.campaigns import count_flops
 from navbench.sim import InputError, Signals
 from navbench.verification.domains.raim.published import ARAIM_SETTINGS, araim_example
 from raim.problems import DUAL, SOLVERS, one_epoch, simulate, weighted_system
@@ -159,6 +160,14 @@ def test_singular_geometry_is_unavailable(monitor, off_the_cone):
         [np.sin(azimuth) * np.cos(elevation), np.cos(azimuth) * np.cos(elevation), np.sin(elevation)]
     )
     assert not monitor.score(one_epoch([0] * 7 + [1000], geometry)).judged.item()
+
+
+@every_monitor
+def test_every_monitor_can_be_counted_through_an_exclusion(monitor):
+    ranges, truth = simulate(1, 1000, satellites=8, span_h=0)
+    plain, counted = monitor.score(ranges), count_flops(monitor.score, ranges)
+    assert counted.result.excluded.item() == truth.faulty.item() and counted.total > 1000
+    np.testing.assert_allclose(counted.result.estimate, plain.estimate, atol=1e-8)
 
 
 def test_a_margin_trades_exclusions_for_fewer_wrong_ones():

@@ -178,5 +178,7 @@ def test_recorded_trials_are_apart_and_never_share_an_epoch_with_calibration(tmp
     found = Tls().score(faulty)
     np.testing.assert_array_equal(found.excluded, np.column_stack([np.full(8, -1), truth.faulty, truth.faulty]))
     assert len(set(truth.faulty)) > 5 and np.abs(found.estimate - truth.values).max() < 5
+    blind = RecordedRanges(**settings, epochs=3, spacing_s=60, mask_db_hz=99)
+    assert blind.recorded_trials == 8 and not Tls().score(blind.cut(indices, 100.0)[0]).judged.any()
     with pytest.raises(InputError, match="from every fix"):
         RecordedRanges(**settings | {"position_m": (37.0, 127.0, 300.0)}).cut(indices[:1], 0.0)

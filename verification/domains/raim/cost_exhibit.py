@@ -101,6 +101,8 @@ class SolverCost:
         column = partial(_column, costs)
         for what, field in (("flops", "flops"), ("time", "microseconds")):
             pieces.append(_comparison(what, list(costs), column("sequential", field), column("svd", field)))
+        gains = np.divide(column("sequential", "flops"), column("downdate", "flops"))
+        pieces.append(f"It takes {_span(gains)} times the flops of the downdate, which raim.tls uses by default.")
         pieces.append(
             "Our counts are of every add, multiply, divide and root that a solver executes for one fault-free epoch: "
             "weighting, all satellites together, and each subset. The sequential method turns a full Q, which takes "

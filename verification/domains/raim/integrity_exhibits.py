@@ -1,7 +1,7 @@
 """Exhibits of protection levels."""
 
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -17,6 +17,12 @@ from ...pieces import Piece, Table
 from .published import ARAIM_RESULTS_M, ARAIM_SETTINGS, araim_example
 
 _BINS = 80
+_LABEL: dict[str, Any] = {
+    "ha": "center",
+    "va": "center",
+    "fontsize": 8,
+    "bbox": {"fc": "w", "lw": 0, "alpha": 0.85, "pad": 1},
+}
 _REGIONS = ("Normal", "Unavailable", "Misleading", "Hazardous", "Unavailable and misleading")
 
 
@@ -37,10 +43,10 @@ def _diagram(panel: Axes, errors_m: Floats, levels_m: Floats, limit_m: float, ax
     panel.plot([0, top_m], [0, top_m], color=plotting.BLACK, linewidth=1, label="error = level")
     panel.plot([0, top_m], [limit_m, limit_m], label="alert limit", **plotting.LIMIT_LINE)
     panel.plot([limit_m, limit_m], [0, limit_m], **plotting.LIMIT_LINE)
-    places = ((0.3, 0.59), (0.42, 0.88), (0.45, 0.12), (0.835, 0.33), (0.87, 0.72))
+    places = ((0.42, 0.6), (0.6, 0.85), (0.45, 0.12), (0.835, 0.33), (0.87, 0.72))
     names = ("normal", "unavailable", "misleading", "hazardous", "")
     for (x, y), name, count in zip(places, names, stanford_counts(errors_m, levels_m, limit_m), strict=True):
-        panel.text(x, y, f"{name}\n{count:,}".strip(), transform=panel.transAxes, ha="center", va="center", fontsize=8)
+        panel.text(x, y, f"{name}\n{count:,}".strip(), transform=panel.transAxes, **_LABEL)
     panel.set(xlabel=f"{axis} error (m)", ylabel=f"{axis} protection level (m)")
     panel.grid(False)
 
@@ -64,12 +70,13 @@ class Stanford:
                 pieces.append(f"{algorithm} reports no horizontal and vertical protection level, so it has no diagram.")
                 continue
             errors_m, levels_m, withheld = found
-            figure, axes = plotting.new_figure(1, 2, height_in=3.6)
+            figure, axes = plotting.new_figure(1, 2, height_in=3.9)
             limits = (("horizontal", self.horizontal_limit_m), ("vertical", self.vertical_limit_m))
             for column, (axis, limit_m) in enumerate(limits):
                 _diagram(axes[column], errors_m[:, column], levels_m[:, column], limit_m, axis)
                 counts = stanford_counts(errors_m[:, column], levels_m[:, column], limit_m)
                 rows.append([algorithm, axis, *counts, withheld])
+            figure.suptitle(plotting.literal(algorithm))
             plotting.legend(figure)
             sizes = ", ".join(f"{fault:g}" for fault in self.faults)
             unit = getattr(bench.scenario(self.scenario), "fault_unit", "")

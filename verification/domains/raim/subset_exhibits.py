@@ -56,7 +56,8 @@ class SubsetSolutions:
             return ["RAIM is unavailable in this trial: there are too few satellites, or the geometry is singular."]
         detection = tls.score(ranges)
         spare, excluded = int(detection.extras["spare"][0, -1]), np.asarray(detection.excluded)[0, -1]
-        numbers, width = channels + 1, 0.38
+        # Satellites are numbered from 1 among those in view.
+        numbers, width, culprit = np.arange(1, len(channels) + 1), 0.38, int((channels <= faulty[0]).sum())
         figure, axes = plotting.new_figure(3, 2, height_in=6.6)
         for column, label in enumerate((*(f"{name.lower()} (m)" for name in _AXES), "statistic")):
             for shift, values, name in ((-width / 2, before, "before"), (width / 2, after, "with the fault")):
@@ -67,16 +68,14 @@ class SubsetSolutions:
         axes[5].bar(numbers, np.linalg.norm(after[:, :3] - before[:, :3], axis=1), width, color=plotting.ORANGE)
         axes[5].set_ylabel("position moved (m)")
         for panel in axes:
-            panel.axvspan(
-                faulty[0] + 0.5, faulty[0] + 1.5, color=plotting.GREY, alpha=0.15, label="faulty one left out"
-            )
+            panel.axvspan(culprit - 0.5, culprit + 0.5, color=plotting.GREY, alpha=0.15, label="faulty one left out")
             panel.set_xticks(numbers[:: 1 + len(numbers) // 13])
         for panel in axes[4:]:
             panel.set_xlabel("satellite left out")
         plotting.legend(figure, 4)
         unit = getattr(batch.scenario, "fault_unit", "")
-        outcome = f"excludes satellite {excluded + 1}" if excluded >= 0 else "excludes none"
-        story = f"A fault of {self.fault:,g} {unit} is on satellite {faulty[0] + 1} of {len(channels)}. TLS {outcome}."
+        outcome = f"excludes satellite {(channels <= excluded).sum()}" if excluded >= 0 else "excludes none"
+        story = f"A fault of {self.fault:,g} {unit} is on satellite {culprit} of {len(channels)}. TLS {outcome}."
         header = ["Left out", *(f"{name} {when}" for name in (*_AXES, "Statistic") for when in ("before", "after"))]
         cells = np.stack([before, after], axis=2).reshape(len(channels), -1)
         rows = [[int(number), *(f"{x:,.1f}" for x in row)] for number, row in zip(numbers, cells, strict=True)]
