@@ -171,7 +171,7 @@ def inspection(found: dict[str, Any]) -> None:
         _line()
         _table(header, ([wording.number(channel.get(key), digits=6) for key in header] for channel in channels))
     for text in found["skipped"]:
-        _line(f"Skipped: {text}")
+        _line(f"Note: {text}")
 
 
 def names(entries: list[dict[str, Any]]) -> None:

@@ -41,6 +41,10 @@ def _type_text(annotation: Any) -> str:
         return " ".join([_type_text(arguments[0]), *limits])
     if origin is typing.Literal:
         return " | ".join(map(repr, arguments))
+    if origin is dict:
+        return f"table of {_type_text(arguments[1])}"
+    if origin is tuple and Ellipsis not in arguments:
+        return f"[{', '.join(map(_type_text, arguments))}]"
     if origin in (list, tuple):
         return f"list of {_type_text(arguments[0])}"
     if arguments:
@@ -92,7 +96,7 @@ def checked_arguments(plugin: type, given: dict[str, Any], place: str, folder: P
         elif _takes_any_keyword(plugin):
             arguments[name] = value
         else:
-            raise InputError(f"{place}: unknown key {name!r}. {suggest(name, declared)}")
+            raise InputError(f"{place}: unknown key {name!r} for {plugin.__name__}. {suggest(name, declared)}")
     for name, parameter in declared.items():
         if name not in given and parameter.default is REQUIRED:
             raise InputError(f"{place}: the key {name!r} ({parameter.type_text}) is missing. Add it.")

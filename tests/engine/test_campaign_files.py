@@ -133,6 +133,11 @@ def test_a_set_that_reaches_nothing_is_an_error(tmp_path, key):
         run_here(tmp_path, overrides={key: 1})
 
 
+def test_swapping_a_plugin_drops_only_the_files_parameters(tmp_path):
+    results = run_here(tmp_path, overrides={"algorithm.chart.h": 9, "algorithm.chart": "gaussian.cusum"})
+    assert results.data["setups"][0]["algorithm"]["parameters"] == {"k": 0.5, "h": 9, "sides": 2}
+
+
 def test_only_leaves_the_numbers_alone_and_says_what_it_skipped(tmp_path):
     both = run_here(tmp_path / "a", {}, {"max": 1e-3})
     one = run_here(tmp_path / "b", {}, {"max": 1e-3}, only="R2")

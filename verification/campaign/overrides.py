@@ -47,7 +47,8 @@ def as_text(value: Any, *, nested: bool = False) -> str:
 
 def override(document: dict[str, Any], overrides: Mapping[str, Any], folder: Path) -> None:
     """Change `document` in place. `folder` is what its own file names are relative to."""
-    for key, given in overrides.items():
+    # Shorter keys first, so that a swap of a plug-in never drops a parameter that was set for it.
+    for key, given in sorted(overrides.items(), key=lambda pair: len(pair[0]) if pair[0].startswith(_NAMED) else 0):
         value = _from_here(given, folder)
         variables = document.get("variables")
         variables = variables if isinstance(variables, dict) else {}
@@ -56,6 +57,8 @@ def override(document: dict[str, Any], overrides: Mapping[str, Any], folder: Pat
             document[key] = given
         elif (variable := key.removeprefix("variables.")) in variables:
             variables[variable] = value
+        elif section in _NAMED and rest in _tables(document, section):
+            _swap(document[section][rest], value, key)
         elif section in _NAMED + _LISTED and rest:
             for table, path in _targets(document, section, rest):
                 _assign(table, path, value, key)
@@ -65,6 +68,15 @@ def override(document: dict[str, Any], overrides: Mapping[str, Any], folder: Pat
                 f"--set {key}: there is no such variable.{hint} A parameter has a full key, like "
                 f"{_full_key(document, key)}."
             )
+
+
+def _swap(table: dict[str, Any], use: Any, key: str) -> None:
+    """Another plug-in takes the table's place, with its own defaults. How it is calibrated stays."""
+    if not isinstance(use, str) or not use:
+        raise InputError(f"--set {key}: name a plug-in, or set one parameter with {key}.KEY=VALUE.")
+    for name in table.keys() - {"calibrate"}:
+        del table[name]
+    table["use"] = use
 
 
 def _full_key(document: dict[str, Any], key: str) -> str:
