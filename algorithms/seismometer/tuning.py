@@ -12,7 +12,7 @@ from .noise_filter import NoiseFilter
 
 _ALPHAS = (-0.95, -0.85, -0.7, -0.5, -0.25, 0.0, 0.25, 0.5, 0.7, 0.85, 0.95)
 _RATIO_DECADES = (-2.0, 9.0)
-_BISECTIONS = 24
+_BISECTIONS = 16
 _BANDS = 512
 
 

@@ -146,8 +146,8 @@ def _breaks(table: Table, steps: Floats, rate_hz: float | None) -> Flags:
     breaks = steps > _GAP_INTERVALS * mean
     if rate_hz is None and np.count_nonzero(breaks & (steps < 2.5 * usual)) > max(0.05 * len(steps), 10):
         raise InputError(
-            f"{table.path} may be sampled at about {1 / mean:.0f} Hz with rounded times, or at {1 / usual:.4g} Hz with many "
-            "samples missing. Set rate_hz."
+            f"{table.path} may be sampled at about {1 / mean:.0f} Hz with rounded times, or at {1 / usual:.4g} Hz "
+            "with many samples missing. Set rate_hz."
         )
     return breaks
 

@@ -3,6 +3,7 @@
 import io
 import re
 import struct
+import sys
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -66,16 +67,24 @@ def holds_stations(path: Path) -> bool:
 def _reading(path: Path, form: str) -> Iterator[list[str]]:
     """Turns ObsPy's exceptions, which are of any type, into InputError, and collects its warnings."""
     complaints: list[str] = []
+    lost: list[Any] = []
+    # ObsPy drops libmseed's complaint, with a traceback, if it quotes a name that is not text.
+    usual_hook, sys.unraisablehook = sys.unraisablehook, lost.append
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("ignore")
         warnings.simplefilter("always", UserWarning)
         try:
             yield complaints
+            said = list(dict.fromkeys(" ".join(str(warning.message).split())[:300] for warning in caught))
+            damage = [message for message in said if "integrity" in message]
+            damage += ["a record's header is garbled" for error in lost if error.exc_type is UnicodeDecodeError]
         except Exception as error:
-            reason = " ".join(str(error).split())[:200]
-            raise InputError(f"{path} is damaged {form} ({reason}). Copy or export the file again.") from None
-    said = dict.fromkeys(" ".join(str(warning.message).split())[:300] for warning in caught)
-    complaints += [f"{path}: {message}" for message in list(said)[:_MOST_COMPLAINTS]]
+            said, damage = [], [" ".join(str(error).split())[:200]]
+        finally:
+            sys.unraisablehook = usual_hook
+    if damage:
+        raise InputError(f"{path} is damaged {form} ({damage[0]}). Copy or export the file again.")
+    complaints += [f"{path}: {message}" for message in said[:_MOST_COMPLAINTS]]
 
 
 def read_miniseed(path: Path) -> Recording:
@@ -85,8 +94,6 @@ def read_miniseed(path: Path) -> Recording:
     with _reading(path, "miniSEED") as notes:
         stream = obspy.read(io.BytesIO(content), format="MSEED", check_compression=False)
         record_bytes = min(trace.stats.mseed.record_length for trace in stream)
-    if any("integrity" in note for note in notes):
-        raise InputError(f"{notes[0]} The compressed samples are damaged: copy the file again.")
     if left := len(content) % max(record_bytes, _SHORTEST_RECORD_BYTES):
         notes.append(f"{path} is cut off: its last {left} bytes are no whole record, and are skipped.")
     return _recording(path, "miniSEED", stream, notes)

@@ -22,6 +22,7 @@ from .static import StaticRecord
 _USUAL_RATE_HZ = 2000.0
 # Averaging times below this many samples are bent by the sensor's own low-pass filter.
 _FIT_FROM_SAMPLES = 4
+_LARGEST_SHORTFALL = 1.3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,6 +89,12 @@ class AllanFit:
         return self.model.deviation(self.curve.tau_s, self.curve.interval_s, self.corner_hz)
 
     @property
+    def shortfall(self) -> tuple[float, float]:
+        """The largest factor by which the record is surely noisier than the model, and that averaging time."""
+        ratio = self.curve.low / self.deviation
+        return float(ratio.max()), float(self.curve.tau_s[ratio.argmax()])
+
+    @property
     def parameters(self) -> dict[str, Any]:
         """The model as the keys of a scenario."""
         return {
@@ -136,15 +143,22 @@ class Sensor(Noise):
         return self.static.interval_s if self.static else 1 / (self.rate_hz or _USUAL_RATE_HZ)
 
     @cached_property
-    def fitted(self) -> dict[str, Any]:
-        """The noise terms that fit `noise_file`, if they are asked for."""
+    def fit(self) -> AllanFit | None:
+        """To `noise_file`, if it is asked for. One that leaves out much of the noise would overstate the range."""
         if self.static is None or self.noise_use != "fit":
-            return {}
-        return AllanFit.of(self.static.values, self.interval_s).parameters
+            return None
+        fit = AllanFit.of(self.static.values, self.interval_s)
+        factor, tau_s = fit.shortfall
+        if factor > _LARGEST_SHORTFALL:
+            raise InputError(
+                f"{self.noise_file} is {factor:.2f} times as noisy at an averaging time of {tau_s:g} s as the best "
+                'model of white, flicker and random-walk noise. It may hold a tone. Set noise_use = "replay".'
+            )
+        return fit
 
     @cached_property
     def noise(self) -> Noise:
-        return Noise(**self.fitted) if self.fitted else self
+        return Noise(**self.fit.parameters) if self.fit else self
 
     def convert(self, analogue: Floats) -> np.ndarray:
         """Quantise and clip (trials, epochs) in place. Returns whether each trial clipped."""

@@ -34,7 +34,7 @@ class Shaking(Sensor):
             raise InputError("duration_s, settle_s and rate_hz must be finite. Give numbers.")
         if self.watched_epochs < _FEWEST_EPOCHS:
             raise InputError(f"A trial watches {self.watched_epochs} samples. Lengthen it to {_FEWEST_EPOCHS} or more.")
-        if self.recorded_trials == 0:
+        if self.fit is None and self.recorded_trials == 0:
             raise InputError(
                 f"{self.noise_file} is too short for one trial of {self.epochs * self.interval_s:g} s after the "
                 'quarter that is kept for fitting. Lower duration_s, or set noise_use = "fit".'
@@ -73,9 +73,12 @@ class Shaking(Sensor):
     def notes(self) -> list[str]:
         if self.static is None:
             return []
-        if self.fitted:
-            terms = ", ".join(f"{key} = {value:.4g}" for key, value in self.fitted.items())
-            return [*self.static.notes, f"The noise is simulated from a fit to the recording: {terms}."]
+        if self.fit:
+            terms = ", ".join(f"{key} = {value:.4g}" for key, value in self.fit.parameters.items())
+            factor, tau_s = self.fit.shortfall
+            short = f" At {tau_s:g} s the recording's Allan deviation is at least {factor - 1:.0%} above the model's."
+            fitted = f"The noise is simulated from a fit to the recording: {terms}.{short if factor > 1.05 else ''}"
+            return [*self.static.notes, fitted]
         return [*self.static.notes, "Each recorded trial loses its own mean, and with it any slower drift."]
 
     @property

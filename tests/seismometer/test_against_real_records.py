@@ -43,6 +43,7 @@ def test_no_real_file_of_another_domain_is_claimed(real_data):
     assert others and not claimed
 
 
+@pytest.mark.slow
 def test_the_raspberry_shake_is_filtered_in_counts_and_says_so(records, tmp_path):
     pytest.importorskip("obspy")
     overrides = {"channel": "ENZ", "order": [5, 0]}
@@ -55,6 +56,6 @@ def test_the_fitted_adis_model_follows_the_published_allan_variance(real_data, t
     recording = np.load(real_data / "inertial" / "adis_16405_imu1.npz")
     (tmp_path / "x.csv").write_text(table_text(G * recording["counts"][:, 3] * recording["scale"][3]))
     fit = AllanFit.of(read_recording(tmp_path / "x.csv").channels[0].segments[0].values, 0.01)
-    published = np.loadtxt(real_data / "inertial" / "adis_av.csv", delimiter=",", skiprows=1)[1:15]
+    published = np.loadtxt(real_data / "inertial" / "adis_av.csv", delimiter=",", skiprows=1)[:12]
     model = fit.model.deviation(published[:, 0], 0.01, fit.corner_hz)
-    assert model == pytest.approx(G * np.sqrt(published[:, 4]), rel=0.25)
+    assert model == pytest.approx(G * np.sqrt(published[:, 4]), rel=0.2)

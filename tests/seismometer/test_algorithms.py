@@ -39,7 +39,7 @@ def test_the_low_pass_meets_its_bands_and_agrees_with_scipy():
     assert Elliptic().estimate(Signals(x, 1 / 2000)) == pytest.approx(np.array(expected), abs=1e-9)
 
 
-@pytest.mark.parametrize(("ar", "ma"), [MODELS[2], MODELS[3]])
+@pytest.mark.parametrize(("ar", "ma"), [pytest.param(*MODELS[2], marks=pytest.mark.slow), MODELS[3]])
 def test_the_fit_agrees_with_maximum_likelihood(ar, ma):
     record = 5.0 + 3.0 * simulate(ar, ma, 3000)
     ours, peer = (

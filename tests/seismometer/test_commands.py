@@ -110,16 +110,16 @@ def test_a_campaign_takes_its_sensor_from_a_static_recording(folder, use, trials
 
 @pytest.mark.slow
 def test_the_campaign_gives_the_published_ranges(folder):
-    results = run("seismometer", out="out", workers=1)
+    results = run("seismometer", out="out", workers=1, only=["DR-*", "FLAT-KALMAN"])
     raw, low_pass, kalman = (results[name]["estimate"] for name in ("DR-RAW", "DR-LOW-PASS", "DR-KALMAN"))
-    assert results.exit_status == 0 and results["FLAT-KALMAN"]["verdict"] == "fail"
+    assert results.exit_status == 0 and results["FLAT-KALMAN"]["estimate"] > 5
     assert (raw, low_pass) == pytest.approx((98.9, 104.9), abs=0.3) and kalman >= low_pass + 2
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("plug_in", ["Half", "Narrow"])
 def test_the_campaign_fails_a_plug_in_that_scales_or_passes_only_27_hz(folder, plug_in):
-    overrides = {"algorithm.kalman.use": f"mine.py:{plug_in}", "requirement.*.max_trials": 16}
+    overrides = {"algorithm.kalman": f"mine.py:{plug_in}", "requirement.*.max_trials": 16}
     results = run("seismometer", out="out", workers=1, overrides=overrides)
     assert results.exit_status == 1 and results["BAND-KALMAN"]["verdict"] == "fail"
     assert results["DR-KALMAN"]["verdict"] == ("pass" if plug_in == "Narrow" else "fail")

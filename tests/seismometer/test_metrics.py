@@ -185,7 +185,7 @@ def test_a_delay_past_the_limit_counts_as_error():
     assert measure(WaveformError(max_delay_s=0.0), lambda x: delayed(x, 12), 0.3, Accelerogram(**WHITE)) > 50
 
 
-@pytest.mark.parametrize("tolerance_db", [0.1, 2.0])
+@pytest.mark.parametrize("tolerance_db", [0.1, pytest.param(2.0, marks=pytest.mark.slow)])
 def test_the_held_tuning_uses_its_tolerance_and_no_more(tolerance_db):
     held, scenario = ArmaKalman(order=(5, 0), tolerance_db=tolerance_db), Sine(rate_hz=RATE, duration_s=10)
     assert 0.85 * tolerance_db < measure(GainError(), held, scenario=scenario) <= tolerance_db

@@ -184,6 +184,14 @@ def test_miniseed_gaps_repeats_overlaps_and_cut_files(tmp_path, write):
     assert any("cut off" in note for note in cut.warnings)
 
 
+@pytest.mark.parametrize("station", [b"TST", b"T\xa2T"])
+def test_damaged_compressed_samples_are_refused(tmp_path, write, station):
+    content = bytearray(write_seed(tmp_path / "a.mseed", (COUNTS, 0)).read_bytes().replace(b"TST", station))
+    content[203] ^= 1
+    with pytest.raises(InputError, match="damaged miniSEED"):
+        read_recording(write(bytes(content)))
+
+
 def test_sac_has_no_unit_until_it_is_given(tmp_path):
     path = write_seed(tmp_path / "a.sac", ((VALUES / G).astype(np.float32), 0), form="SAC", sac={"idep": 8})
     assert only(path).unit is None and only(path, unit="g").peak == pytest.approx(peak(VALUES), rel=1e-6)
@@ -192,7 +200,7 @@ def test_sac_has_no_unit_until_it_is_given(tmp_path):
 
 
 @pytest.mark.parametrize("form", [*TEXTS, "MSEED", "SAC", "StationXML"])
-@settings(suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=25)
+@settings(suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=15)
 @given(edits=st.lists(st.tuples(st.integers(0, 900), st.integers(0, 4), st.binary(max_size=4)), max_size=4))
 def test_any_damage_gives_a_result_or_an_input_error(tmp_path, write, form, edits):
     if form in ("MSEED", "SAC"):

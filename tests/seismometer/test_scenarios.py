@@ -86,7 +86,7 @@ def test_fitting_a_static_recording_gives_the_sensor_back(tmp_path):
     scenario = Sine(noise_file=tmp_path / "rest.csv", noise_use="fit")
     assert scenario.recorded_trials is None and scenario.interval_s == 0.01
     for key, tolerance in zip(true, (0.1, 0.1, 0.5), strict=True):
-        assert scenario.fitted[key] == pytest.approx(true[key], rel=tolerance)
+        assert getattr(scenario.noise, key) == pytest.approx(true[key], rel=tolerance)
     variances = [np.mean(generate(one, 64)[0].values ** 2) for one in (scenario, Sine(**true, rate_hz=100))]
     assert 10 * math.log10(variances[0] / variances[1]) == pytest.approx(0, abs=0.5)
 
@@ -97,6 +97,7 @@ def test_fitting_a_static_recording_gives_the_sensor_back(tmp_path):
         (lambda x: np.where(np.arange(len(x)) == 900, np.nan, x), {}, "gap of 0.01 s at 9 s. Set noise_span_s"),
         (lambda x: np.clip(x, -2e-3, 2e-3), {}, "clipped"),
         (lambda x: np.r_[x, np.zeros(300)], {}, "constant at 20 s"),
+        (lambda x: x + 5e-3 * np.sin(np.pi / 2 * np.arange(2000)), {"noise_use": "fit"}, "may hold a tone"),
         (lambda x: x, {"duration_s": 50}, "too short for one trial"),
         (lambda x: x, {"rate_hz": 2000}, "100 Hz, but rate_hz"),
         (lambda x: x, {"white_g_per_sqrt_hz": 1e-3}, "no effect"),

@@ -113,11 +113,13 @@ def _sensor_model(record: Filtered) -> list[Piece]:
         return []
     interval_s = record.channel.interval_s
     try:
-        terms = AllanFit.of(record.quiet, interval_s).parameters
+        fit = AllanFit.of(record.quiet, interval_s)
     except InputError as error:
         return [f"{record.where}: no sensor model fits the quiet span. {error}"]
     caption = f"{record.where}: the quiet span's Allan deviation as the keys of a seismometer scenario"
-    return [Table(caption, ["Key", "Value"], [["rate_hz", 1 / interval_s], *map(list, terms.items())])]
+    if (factor := fit.shortfall[0]) > 1.05:
+        caption += f". They understate it by {1 - 1 / factor:.0%} at {fit.shortfall[1]:g} s"
+    return [Table(caption, ["Key", "Value"], [["rate_hz", 1 / interval_s], *map(list, fit.parameters.items())])]
 
 
 def _record_picture(record: Filtered) -> Picture:

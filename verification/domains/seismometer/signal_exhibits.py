@@ -143,9 +143,9 @@ class RangeAgainstDistortion(OfAlgorithms):
         for ratio, place in zip(_RATIOS[:-2], curve, strict=False):
             panel.annotate(f"{ratio:g}", place, (7, -11), textcoords="offset points", color=plotting.GREY)
         points = {name: point(subject) for name, subject in subjects.items()}
-        for name, place in points.items():
+        for name, (error_db, gain_db) in points.items():
             marker = plotting.MARKERS[self.algorithms.index(name) % len(plotting.MARKERS)]
-            panel.plot(*place, **self.look(name) | {"linestyle": "", "marker": marker, "markersize": 8})
+            panel.plot(error_db, gain_db, **self.look(name) | {"linestyle": "", "marker": marker, "markersize": 8})
         panel.axvline(self.tolerance_db, label=f"{self.tolerance_db:g} dB", **plotting.LIMIT_LINE)
         panel.set(xlabel=f"largest gain error from 0.1 to {pass_hz:g} Hz (dB)", ylabel="range over the low-pass (dB)")
         plotting.legend(figure, 3)
