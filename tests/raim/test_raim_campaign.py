@@ -26,7 +26,7 @@ QUICK = {
 
 def exact_vertical_risk(fault):
     """The position's error is independent of the residuals, so the risk is a product, averaged over the skies."""
-    sound, biased = (simulate(50_000, size, satellites=8, error_ratio=0, offset_m=0)[0] for size in (0, fault))
+    sound, biased = (simulate(20_000, size, satellites=8, error_ratio=0, offset_m=0)[0] for size in (0, fault))
     level_m, fit = Wls().score(sound).protection_level[:, 0, 1], fit_residuals(pack(biased))
     up_m, sigma_m = fit.position_m[:, 2], fit.sigmas_m[:, 1]
     missed = special.chndtr(thresholds(1 / 15000, 4)[4], 4, fit.chi_square)

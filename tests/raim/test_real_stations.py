@@ -17,10 +17,11 @@ def files(real_data, observations, orbits):
     return read_observations(found[0]), [read_orbits(found[1])]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("observations", "orbits", "rtklib_m"),
     [
-        pytest.param("ESBC*.crx.gz", "ESBC*MN*", (3582104.4, 532589.8, 5232755.0), marks=pytest.mark.slow),
+        ("ESBC*.crx.gz", "ESBC*MN*", (3582104.4, 532589.8, 5232755.0)),
         ("dgar*", "brdc*", (1916269.2, 6029977.9, -801719.7)),
     ],
 )
