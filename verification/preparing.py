@@ -44,7 +44,9 @@ class Prepared:
 
     def measure(self) -> Evidence:
         evidence = measure(self.job, self.point.goal) if self.measurable else Evidence(None)
-        notes = (*evidence.notes, *self.notes, *self.job.probe.notes)
+        found, given = evidence.notes, (*self.notes, *self.job.probe.notes)
+        # Where no trial counted, the set-up's notes hold the cause.
+        notes = (*given, *found) if evidence.details.get("counted") == 0 else (*found, *given)
         return replace(evidence, notes=notes, trials=evidence.trials + self.spent_on_fault)
 
 

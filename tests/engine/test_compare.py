@@ -59,6 +59,13 @@ def test_any_metric_that_worsens_within_its_limit_is_flagged(tmp_path, requireme
     assert [compare(old / name, other / name).exit_status for other in (new, old)] == [1, 0]
 
 
+def test_a_run_equals_itself_even_where_a_bound_is_missing(tmp_path):
+    folder = run_at(tmp_path, 4.5, DELAY | {"fault": 2.69, "quantile": 0.5, "max_trials": 1024})
+    entry = load_results(folder)["R1"]
+    assert (entry["estimate"] is None, entry["interval"][1]) == (False, None)
+    assert compare(folder, folder).exit_status == 0
+
+
 def test_more_flops_are_a_regression(tmp_path):
     flops = {"metric": "flops", "max": 100, "max_trials": 32}
     old, new = (

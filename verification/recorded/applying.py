@@ -97,11 +97,15 @@ def _apply(
     found: Applied = front_end.build().apply(SubjectMaker(algorithm), paths)
     if found.errors and not found.series:
         raise InputError("\n".join(found.errors))
-    settings = algorithm.describe()["parameters"] | front_end.describe()["parameters"]
+    described = algorithm.describe(), front_end.describe()
+    settings = described[0]["parameters"] | described[1]["parameters"]
+    hashes = [[path.name, file_digest(path)] for path in paths if is_file(path)]
+    hashes += [[file["file"], file["sha256"]] for part in described for file in part["inputs"].values()]
+    hashes += [list(pair) for pair in described[0]["code"].items()]
     pieces = [
         *found.pieces,
         Table("Parameters", ["Name", "Value"], [[key, str(value)] for key, value in settings.items()]),
-        Table("Files", ["Name", "SHA-256"], [[path.name, file_digest(path)] for path in paths if is_file(path)]),
+        Table("Files", ["Name", "SHA-256"], hashes),
     ]
     title = f"{algorithm.use} on {paths[0].name}" + (f" and {len(paths) - 1} more" if len(paths) > 1 else "")
     files = {

@@ -76,7 +76,10 @@ class Comparison:
         if worse := [change.label for change in self.changes if change.status == WORSE]:
             return f"Regression in {', '.join(worse)}."
         if self.exit_status == Status.INCONCLUSIVE:
-            return "Inconclusive: no regression was seen, but not everything could be compared. Renew the baseline."
+            return (
+                "Inconclusive: no regression was seen, but not everything could be compared. Renew the baseline if "
+                "the question changed; spend more or longer trials where a bound is missing."
+            )
         return (
             'No regression was seen. A change smaller than "could miss up to" may go unseen; min_trials narrows that.'
         )
@@ -187,11 +190,8 @@ def _tested(
     else:
         test = replace(test, visible=unpaired.visible)
     verdicts = old.get("verdict"), new.get("verdict")
-    if (
-        test is None
-        and (verdicts == ("pass", "pass") or old["interval"] == new["interval"])
-        and new["estimate"] is None
-    ):
+    identical = all(old[key] == new[key] for key in ("estimate", "interval"))
+    if test is None and (identical or (verdicts == ("pass", "pass") and new["estimate"] is None)):
         change = replace(change, status=SAME, test="only bounds are known")
     elif test is None:
         change = replace(change, test="a bound or estimate is missing")

@@ -18,6 +18,8 @@ def plots_for(entry: Entry, setups: list[dict[str, Any]]) -> list[Piece]:
     if len(points) > 1:
         return _sweep(entry, setups)
     details = points[0]["details"]
+    if details.get("standard_error") == 0:  # all values are equal
+        details = details | {"histogram": None}
     panels = [(draw, caption) for key, draw, caption in _PANELS if details.get(key)]
     if entry["kind"] == "mde" or "plan" in details or wording.limit(entry):
         panels.insert(0, (_bounds, "the estimate and its bounds at each look, against the limit"))
@@ -35,7 +37,8 @@ def plots_for(entry: Entry, setups: list[dict[str, Any]]) -> list[Piece]:
 
 def _label(entry: Entry) -> str:
     name = entry["metric"] + (f", {entry['quantile']:g} quantile" if entry["quantile"] else "")
-    return literal(f"{name} ({entry['unit']})" if entry["unit"] else name)
+    unit = entry["unit"].removeprefix(f"{name} ")
+    return literal(f"{name} ({unit})" if unit else name)
 
 
 def _floats(rows: Any) -> np.ndarray:
@@ -163,6 +166,8 @@ def _sweep(entry: Entry, setups: list[dict[str, Any]]) -> list[Piece]:
             x = np.array([categories.index(str(point["at"][x_key])) for point in curve])
             x = x + 0.5 * (index + 0.5) / len(curves) - 0.25
         style = {"color": plotting.COLOURS[index % 7], "marker": plotting.MARKERS[(index + index // 7) % 7]}
+        if numeric and len(curves) > 1:  # open markers of falling size, so that equal curves all stay visible
+            style |= {"markerfacecolor": "none", "markersize": 10 - 5 * index / (len(curves) - 1)}
         rows = _floats([[point["estimate"], *point["interval"]] for point in curve])
         _draw_intervals(panel, x, rows, linestyle="-" if numeric else "", linewidth=1, label=literal(name), **style)
     _draw_limits(panel, entry)
