@@ -174,7 +174,8 @@ class Earthquake(OfAlgorithms):
                 lines.insert(0, (compared.truth[0], compared.interval_s, true, look))
             for values, interval_s, peaks, look in lines:
                 near = np.flatnonzero(np.abs(np.arange(len(values)) * interval_s - centre_s) <= 1.0)
-                wave.plot(near * interval_s, values[near] / G, **{"linewidth": 1.0} | look)
+                thin: dict[str, Any] = {"linewidth": 1.0} | look
+                wave.plot(near * interval_s, values[near] / G, **thin)
                 spectrum.semilogx(periods_s, peaks / G, **look)
             error.semilogx(periods_s, 100 * (found / true - 1), **self.look(name))
         wave.set(xlabel="time (s)", ylabel="acceleration (g)")
