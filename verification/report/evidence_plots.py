@@ -36,7 +36,8 @@ def plots_for(entry: Entry, setups: list[dict[str, Any]]) -> list[Piece]:
 
 
 def _label(entry: Entry) -> str:
-    name = entry["metric"] + (f", {entry['quantile']:g} quantile" if entry["quantile"] else "")
+    name = entry["metric"].rpartition(":")[2].rpartition(".")[2]
+    name += f", {entry['quantile']:g} quantile" if entry["quantile"] else ""
     unit = entry["unit"].removeprefix(f"{name} ")
     return literal(f"{name} ({unit})" if unit else name)
 
