@@ -12,8 +12,8 @@ from ...sim.parameters import Positive
 from ...sim.signals import Flags, Floats, Signals
 from ..kalman import filter_batch
 
-# The states of one block then stay in the processor's cache.
-_BLOCK_STEPS = 2**15
+# Blocks bound the memory for states, and are large enough that computing the gains again costs little.
+_BLOCK_STEPS, _LEAST_BLOCK_TRIALS = 2**15, 128
 _FEWEST_SOLUTIONS = 30
 _SMALLEST_SIGMA_MM = 0.05
 _MEDIAN_ABSOLUTE_NORMAL = 0.67449
@@ -60,10 +60,12 @@ def run_filter(residual_mm: Floats, present: Flags, model: Model) -> Filtered:
             continue
         steps, which = np.unique(np.diff(at, prepend=at[0]), return_inverse=True)
         P0, F, Q, H, R = model.matrices(steps.astype(float))
-        F, Q, size = F[which], Q[which], max(_BLOCK_STEPS // len(at), 128)
+        F, Q, size = F[which], Q[which], max(_BLOCK_STEPS // len(at), _LEAST_BLOCK_TRIALS)
         for first in range(0, len(members), size):
             block = np.array(members[first : first + size])
-            rows = block if len(at) == days else np.ix_(block, at)
+            # A slice spares the copies that a list of indices costs.
+            whole = len(at) == days and block[-1] - block[0] < len(block)
+            rows = slice(block[0], block[-1] + 1) if whole else np.ix_(block, at)
             z = np.ascontiguousarray(residual_mm[rows])
             states, out.innovation[rows], out.square[rows] = filter_batch(
                 z, np.zeros((len(z), 3 * width)), P0, F, Q, H, R

@@ -59,6 +59,7 @@ class Disturbed:
     """What the fault of a scenario is, and how long a detector has to find it."""
 
     fault_kind: Annotated[Literal["step", "outlier"], "an earthquake's lasting step, or one bad day"] = "step"
+    onset_day: Annotated[Count, "of the fault, from 0; detectors learn from the days before"] = 395
     watched_days: Annotated[Count, "from the day of the fault on"] = 31
     azimuth_deg: Annotated[float | None, "of the fault, east of north; by default it differs from trial to trial"] = (
         None
@@ -69,6 +70,14 @@ class Disturbed:
     fault_unit: ClassVar[str] = "mm"
     fault_scale: ClassVar[float] = 8.0
     time_unit: ClassVar[str] = "days"
+
+    @property
+    def days(self) -> int:
+        return self.onset_day + self.watched_days
+
+    @property
+    def window(self) -> str:
+        return f"the {self.watched_days} days from day {self.onset_day} on"
 
     def motion(self, days: int, hour_share: Floats, turn: Floats) -> Floats:
         """East and north of a unit fault from its day on, (trials, days, 2).

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Annotated
 
 import numpy as np
-from annotated_types import Ge, MinLen
+from annotated_types import MinLen
 
 from ..errors import InputError
 from ..signals import Flags, Floats, Integers, Truth
@@ -31,15 +31,6 @@ class RecordedStations(Disturbed, SeriesReader):
 
     files: Annotated[list[Path], MinLen(1), "a station each, in any format"]
     events: Annotated[Path | None, "a table of station, date and size_mm; windows that hold a step are left out"] = None
-    onset_day: Annotated[int, Ge(2), "of the fault, from 0; detectors learn from the days before"] = 395
-
-    @property
-    def days(self) -> int:
-        return self.onset_day + self.watched_days
-
-    @property
-    def window(self) -> str:
-        return f"the {self.watched_days} days from day {self.onset_day} on"
 
     @property
     def recorded_trials(self) -> int:

@@ -18,11 +18,10 @@ from .layouts import Days, Layout
 from .meridians import on_first_meridian
 from .named import MM_PER_UNIT
 from .positions import COMPONENTS, Positions, held
+from .rows import FIRST_ROWS, usable_rows
 
-_FIRST_ROWS = 30
 _LARGEST_MM = 1e11  # past the far side of the Earth
 _LARGEST_USUAL_SIGMA_MM = 150.0
-_LISTED = 5
 
 
 class UnitUnknownError(InputError):
@@ -99,7 +98,7 @@ class SeriesReader:
         if layout is layouts.TENV3:  # the whole metres stand in the column before
             position_mm += np.stack([_millimetres(table, part.position - 1, 1000.0) for part in columns.values()], 1)
         warnings = list(table.warnings)
-        rows, width = _usable_rows(table, times, position_mm, warnings)
+        rows, width = usable_rows(table, times, position_mm, warnings)
         position_mm, parts = position_mm[rows, :width], list(columns.values())[:width]
         if layout is layouts.TENV3:
             position_mm[:, 0], changes = on_first_meridian(table, rows, position_mm[:, 0], position_mm[:, 1])
@@ -125,7 +124,7 @@ class SeriesReader:
 
     def _neu_unit(self, table: Table) -> str:
         """Metres, unless the sigmas rule that out: the format has also been written in millimetres."""
-        sigmas = table.numbers(layouts.NEU.sigmas[0], allow_missing=True)[:_FIRST_ROWS]
+        sigmas = table.numbers(layouts.NEU.sigmas[0], allow_missing=True)[:FIRST_ROWS]
         if (1000 * sigmas > _LARGEST_USUAL_SIGMA_MM).mean() <= 0.5:
             return "m"
         if self.unit is None:
@@ -218,47 +217,3 @@ def _sigmas(table: Table, part: _Component, warnings: list[str]) -> Floats:
     except InputError as error:
         warnings.append(f"{error} That column of sigmas was left out.")
         return np.full(len(table), np.nan)
-
-
-def _listed(items: np.ndarray) -> str:
-    return ", ".join(map(str, items[:_LISTED])) + (
-        f" and {len(items) - _LISTED:,} more" if len(items) > _LISTED else ""
-    )
-
-
-def _usable_rows(table: Table, times: Days, position_mm: Floats, warnings: list[str]) -> tuple[Integers, int]:
-    """The first complete row of each day in order of time, and the number of components to use."""
-    path, days, width = table.path, times.astype("datetime64[D]"), position_mm.shape[1]
-    if len(back := np.flatnonzero(days[1:] < days[:-1])):
-        warnings.append(f"{path}, line {table.lines[back[0] + 1]}: rows are out of order, and were sorted by date.")
-    rows, missing = np.argsort(days, kind="stable"), np.isnan(position_mm)
-    if (
-        width == 3
-        and missing[rows[~missing[rows, :2].any(axis=1)][:_FIRST_ROWS], 2].sum() > min(len(rows), _FIRST_ROWS) / 2
-    ):
-        warnings.append(f"{path}: up is missing in most of the first rows, so it was left out.")
-        width = 2
-    incomplete = missing[rows, :width].any(axis=1)
-    if incomplete.all():
-        raise InputError(f"{path} has no row with all its positions. Export the file again.")
-    if incomplete.any():
-        only_up = not missing[rows[incomplete], :2].any()
-        warnings.append(
-            f"{path}: skipped {incomplete.sum():,} row(s) with a missing position, on line "
-            f"{_listed(np.sort(table.lines[rows[incomplete]]))}." + " The setting up=none keeps them." * only_up
-        )
-    rows = rows[~incomplete]
-    again = np.append(False, days[rows][1:] == days[rows][:-1])
-    several_a_day = len(np.unique(times[rows])) >= 2 * (~again).sum() or not named.is_daily(days[rows].tolist())
-    if several_a_day and again.sum() > _FIRST_ROWS:
-        raise InputError(
-            f"{path} has {len(rows):,} solutions on {(~again).sum():,} day(s), but daily positions are needed. "
-            "Average each day's first."
-        )
-    if again.any():
-        repeated = np.unique(days[rows[again]])
-        warnings.append(
-            f"{path}: {len(repeated):,} day(s) are repeated: {_listed(repeated)}. The first row of each was kept; the "
-            f"first duplicate is on line {table.lines[rows[again]].min()}."
-        )
-    return rows[~again], width

@@ -9,7 +9,7 @@ from annotated_types import Ge, Le
 from scipy import special
 
 from ..noise import geodetic_scale, power_law, uniform
-from ..parameters import Count, NonNegative
+from ..parameters import NonNegative
 from ..signals import Floats, Truth
 from .positions import COMPONENTS, YEAR_DAYS, Disturbed, Positions, held
 
@@ -29,7 +29,6 @@ class Station(Disturbed):
     each horizontal component; up has three times as much. Outliers, offsets and gaps arrive as Poisson processes.
     """
 
-    onset_day: Annotated[Count, "of the fault, from 0; detectors learn from the days before"] = 395
     vertical: Annotated[bool, "add the up component"] = False
     east_mm_per_yr: float = 28.0
     north_mm_per_yr: float = -12.0
@@ -45,14 +44,6 @@ class Station(Disturbed):
     offset_days: Annotated[Duration, "mean length"] = 4.0
     gaps_per_yr: Rate = 0.0
     gap_days: Annotated[Duration, "mean length"] = 3.0
-
-    @property
-    def days(self) -> int:
-        return self.onset_day + self.watched_days
-
-    @property
-    def window(self) -> str:
-        return f"the {self.watched_days} days from day {self.onset_day} on"
 
     @property
     def calibration_trials(self) -> int:

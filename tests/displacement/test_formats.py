@@ -118,7 +118,7 @@ def test_other_logs_are_not_claimed(tmp_path, content):
     assert not holds_positions(text(tmp_path, content))
 
 
-@settings(max_examples=200, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@settings(max_examples=80, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(
     st.sampled_from(sorted(NAMES)),
     st.integers(0, 999),

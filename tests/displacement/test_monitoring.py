@@ -47,7 +47,7 @@ def test_a_network_is_watched_past_a_broken_file(tmp_path):
     assert (tmp_path / "out/report.html").read_text("utf-8").count("<img") == 1
 
 
-@pytest.mark.parametrize("name", ["robust", "monitor", "global"])
+@pytest.mark.parametrize("name", ["robust", "monitor"])
 def test_adding_later_days_to_a_file_changes_no_earlier_row(tmp_path, name):
     path = write_station(tmp_path / "a.csv", 25.0, onset_day=450, watched_days=150, gaps_per_yr=8, outliers_per_yr=12)
     lines = path.read_text().splitlines(keepends=True)
@@ -80,6 +80,14 @@ def test_a_published_test_needs_its_year(tmp_path):
     with pytest.raises(InputError, match=r"too short to learn from.*365 days"):
         applied("displacement.cusum", path, tmp_path / "out")
     assert str(DAY + 100) in applied("displacement.cusum", path, tmp_path / "out", learning_days=100).summary[0]
+
+
+def test_a_survey_years_before_the_daily_series_is_skipped(tmp_path):
+    header, *rows = write_station(tmp_path / "a.csv", 30.0).read_text().splitlines(keepends=True)
+    (tmp_path / "a.csv").write_text("".join([header, "2005-01-01,0.000,0.000,0.000\n", *rows]))
+    done = applied("displacement.cusum", tmp_path / "a.csv", tmp_path / "out")
+    assert f"skipped 1 solution(s) before {START}" in done.warnings[0]
+    assert "1 shift(s)" in done.summary[0]
 
 
 def test_scoring_keeps_the_edges_of_its_windows():

@@ -55,6 +55,7 @@ def test_the_target_on_14_stations(folder, scored, tmp_path):
     assert rate <= 0.10
 
 
+@pytest.mark.slow
 def test_steps_added_to_real_series_are_found(folder, scored):
     scenario = RecordedStations(files=scored, events=folder / "events.csv")
     signals, truth = scenario.cut(np.arange(scenario.recorded_trials), 12.0)

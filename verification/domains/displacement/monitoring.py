@@ -20,6 +20,8 @@ from ...recorded.findings import Applied, Columns
 from .scoring import score_station, score_summary, score_table
 from .watched import Watched, position_rows
 
+_SPARSEST_DAYS = 8  # from one solution to the next, on average
+
 
 @dataclass(frozen=True, kw_only=True)
 class Monitoring(SeriesReader):
@@ -43,7 +45,10 @@ class Monitoring(SeriesReader):
             try:
                 series = self.read(path)
                 applied.warnings.extend(series.warnings)
-                subject, learning = self._fitted(make_subject(), series)
+                subject = make_subject()
+                learning = self.learning_days if subject.needs_fit else 0
+                series = _without_sparse_start(series, learning, applied.warnings)
+                _fit(subject, series, learning)
                 if applied.alarms is None:
                     applied.series.append(_estimates(subject, series, source))
                     applied.summary.append(f"{source}: {len(series.days):,} days estimated.")
@@ -59,19 +64,6 @@ class Monitoring(SeriesReader):
         self._draw(applied, stations)
         return applied
 
-    def _fitted(self, subject: Subject, series: Series) -> tuple[Subject, int]:
-        """The algorithm, and the number of days that it has seen."""
-        learning = self.learning_days if subject.needs_fit else 0
-        needed, span = getattr(subject.plugin, "learning_solutions", 0), int(series.day_numbers[-1]) + 1
-        if span <= learning or len(series.days) <= needed:
-            need = f"{learning} days, or a lower learning_days" if span <= learning else f"{needed} solutions"
-            raise InputError(
-                f"{series.path} is too short to learn from: it has {len(series.days)} solution(s) in {span} day(s). "
-                f"Give {subject.name} more than {need}."
-            )
-        subject.fit(_first_days(series.signals(), learning))
-        return subject, learning
-
     def _draw(self, applied: Applied, stations: list[Watched]) -> None:
         from .figures import station_picture
 
@@ -85,6 +77,28 @@ class Monitoring(SeriesReader):
             applied.pieces.append(station_picture(dates, one.series.signals(), one.detection, one.events, one.source))
         if len(ranked) > self.plots:
             applied.pieces.append(f"{len(ranked) - self.plots} station(s) are not drawn. Raise the setting plots.")
+
+
+def _without_sparse_start(series: Series, learning: int, warnings: list[str]) -> Series:
+    """Many stations begin with a few days of a survey, years before they run daily. Nothing can be learned on those."""
+    numbers = series.day_numbers
+    enough = np.searchsorted(numbers, numbers + learning) - np.arange(len(numbers)) >= learning // _SPARSEST_DAYS
+    if not (first := int(enough.argmax())):
+        return series
+    warnings.append(f"{series.path}: skipped {first} solution(s) before {series.days[first]}, too sparse to learn on.")
+    sigma_mm = None if series.sigma_mm is None else series.sigma_mm[first:]
+    return replace(series, days=series.days[first:], position_mm=series.position_mm[first:], sigma_mm=sigma_mm)
+
+
+def _fit(subject: Subject, series: Series, learning: int) -> None:
+    needed, span = getattr(subject.plugin, "learning_solutions", 0), int(series.day_numbers[-1]) + 1
+    if span <= learning or len(series.days) <= needed:
+        need = f"{learning} days, or a lower learning_days" if span <= learning else f"{needed} solutions"
+        raise InputError(
+            f"{series.path} is too short to learn from: it has {len(series.days)} solution(s) in {span} day(s). "
+            f"Give {subject.name} more than {need}."
+        )
+    subject.fit(_first_days(series.signals(), learning))
 
 
 def _first_days(signals: Positions, days: int) -> Positions:

@@ -62,7 +62,7 @@ class Watched:
             "source": np.full(len(numbers), self.source),
             "time": series.days,
             "channel": np.full(len(numbers), "joint" if len(series.components) > 1 else series.components[0]),
-            "statistic": np.where(self.judged, statistic[0], np.nan)[numbers],
+            "statistic": np.where(self.judged, statistic.ravel(), np.nan)[numbers],
             "score": np.where(self.judged, score[0], np.nan)[numbers],
         } | position_rows(series)
 
