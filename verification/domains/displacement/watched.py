@@ -61,7 +61,7 @@ class Watched:
         return {
             "source": np.full(len(numbers), self.source),
             "time": series.days,
-            "channel": np.full(len(numbers), "joint" if len(series.components) > 1 else series.components[0]),
+            "channel": np.full(len(numbers), series.components[0] if len(series.components) == 1 else "joint"),
             "statistic": np.where(self.judged, statistic.ravel(), np.nan)[numbers],
             "score": np.where(self.judged, score[0], np.nan)[numbers],
         } | position_rows(series)
