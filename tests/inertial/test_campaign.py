@@ -89,6 +89,7 @@ def test_a_period_needs_a_long_run(measured):
         measured(use="inertial.period")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "overrides"),
     [(name, {}) for name in ("strapdown", "loose", "tight", "innovation", "cycle_slip", "rest", "survey", "drive")]
@@ -96,6 +97,10 @@ def test_a_period_needs_a_long_run(measured):
 )
 def test_conformance(name, overrides):
     assert check(f"inertial.{name}", overrides=overrides, isolate=False).exit_status == 0
+
+
+def test_the_filter_is_causal():
+    assert check("inertial.loose", overrides={"scenario.duration_s": 22}, isolate=False).exit_status == 0
 
 
 @pytest.mark.slow

@@ -112,6 +112,7 @@ def test_damaged_kalibr_file_is_read_or_refused(tmp_path_factory, place, damage)
         assert np.isfinite(list(terms.values())).all()
 
 
+@pytest.mark.slow
 def test_fit_to_a_log_at_rest(tmp_path):
     terms = {"gyro_noise_deg_per_sqrt_h": 0.3, "accel_noise_ug_per_sqrt_hz": 100, "accel_walk_ug_per_sqrt_h": 3000}
     rows = imu_rows(trials(Rest(errors=terms, only=tuple(terms), rate_hz=10, duration_s=1200, satellites=0))[0])

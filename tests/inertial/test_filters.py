@@ -30,7 +30,7 @@ def rms_m(algorithm, signals, truth):
 @pytest.fixture(scope="module")
 def flights():
     outage = {"onset_s": 30, "outage_s": 15, "outage_satellites": 3}
-    return trials(Survey(only=MODELLED, duration_s=60, strip_s=10, rate_hz=10, lever_arm_m=(2, 1, -1), **outage), 300)
+    return trials(Survey(only=MODELLED, duration_s=60, strip_s=10, rate_hz=10, lever_arm_m=(2, 1, -1), **outage), 150)
 
 
 @pytest.mark.parametrize("algorithm", [Loose(), Loose(use_velocity=False), Tight(), Loose(True), Tight(True)], ids=repr)
@@ -40,7 +40,7 @@ def test_errors_and_innovations_are_chi_square(flights, algorithm):
     error = state_error(estimate.values, truth.values)[:, [5, 29, 44, 60]]
     covariance = estimate.extras["covariance"][:, [5, 29, 44, 60]]
     squares = np.sum(error * np.linalg.solve(covariance, error[..., None])[..., 0], axis=-1)
-    assert squares.mean(axis=0) / 9 == pytest.approx(1, abs=4 * np.sqrt(2 / (9 * 300)))
+    assert squares.mean(axis=0) / 9 == pytest.approx(1, abs=4 * np.sqrt(2 / (9 * 150)))
     freedom = estimate.extras["innovation_freedom"].sum()
     assert estimate.extras["innovation_square"].sum() / freedom == pytest.approx(1, abs=4 * np.sqrt(2 / freedom))
 

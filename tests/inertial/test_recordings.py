@@ -41,6 +41,10 @@ def attitude_error_deg(prepared, truth=TRUTH):
     return np.degrees(np.abs(state_error(states, truth.values[0, first : first + len(states)])[:, 6:])).max()
 
 
+def slow(*case):
+    return pytest.param(*case, marks=pytest.mark.slow)
+
+
 def in_axes(rows, letters):
     return np.hstack([rows[:, :1], rows[:, 1:] @ np.kron(np.eye(2), body_from_axes(letters))])
 
@@ -50,6 +54,7 @@ def series(folder, name="series.csv"):
         return list(csv.DictReader(file))
 
 
+@pytest.mark.slow
 def test_axes_clock_and_attitude_are_found(files):
     rows = in_axes(ROWS, "dbl")
     rows[:, 0] -= 0.2
@@ -78,6 +83,7 @@ def test_alignment_in_flight(files, sigma_m, velocity, limit_deg):
     assert attitude_error_deg(prepare(paths, axes="frd", imu="tactical"), truth) < limit_deg
 
 
+@pytest.mark.slow
 def test_at_rest_the_heading_is_said_to_be_unknown(files, tmp_path):
     signals, truth = trials(Rest(imu="mems", duration_s=30, rate_hz=20, heading_deg=100, lever_arm_m=(0, 0, 0)))
     paths = files(imu_rows(signals), signals)
@@ -110,13 +116,13 @@ def test_clocks(files, header, shift_s, settings):
         (1, 5000, {}, "do not overlap in time: the first covers 2025-07-08 20:23:20"),
         (1, 85, {}, "hardly overlap"),
         (1, -18, {}, "18 s early.*clock=utc"),
-        (1, 1.3, {"axes": "frd"}, "late by 1 s or more|diverges.*clock"),
-        (1, 0, {"axes": "frd", "heading_deg": 120}, "heading_deg = 120"),
+        slow(1, 1.3, {"axes": "frd"}, "late by 1 s or more|diverges.*clock"),
+        slow(1, 0, {"axes": "frd", "heading_deg": 120}, "heading_deg = 120"),
         ([1, *[np.pi / 180] * 3, 1, 1, 1], 0, {}, "gyros are in radians"),
-        ([1, *[180 / np.pi] * 3, 1, 1, 1], 0, {}, "gyros are in degrees"),
-        ([1, 1, -1, 1, 1, -1, 1], 0, {}, "left-handed"),
-        ([1, -1, -1, -1, 1, 1, 1], 0, {"axes": "frd"}, "opposite sign"),
-        ([1, 0.5, 0.5, 0.5, 1, 1, 1], 0, {"axes": "frd"}, "half of the true rate"),
+        slow([1, *[180 / np.pi] * 3, 1, 1, 1], 0, {}, "gyros are in degrees"),
+        slow([1, 1, -1, 1, 1, -1, 1], 0, {}, "left-handed"),
+        slow([1, -1, -1, -1, 1, 1, 1], 0, {"axes": "frd"}, "opposite sign"),
+        slow([1, 0.5, 0.5, 0.5, 1, 1, 1], 0, {"axes": "frd"}, "half of the true rate"),
     ],
 )
 def test_files_that_do_not_fit_name_the_cause(files, factors, shift_s, settings, message):
