@@ -1,5 +1,6 @@
 """A batch of trials, as a metric sees it."""
 
+import copy
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -44,17 +45,21 @@ class Batch:
 
     @cached_property
     def _seen_by_algorithm(self) -> Signals:
-        """The signals, with values that an algorithm may overwrite without harm to the draw or the truth."""
-        signals, truth = self._generated
-        values = signals.values
-        if values.flags.writeable and not (truth.values is not None and np.may_share_memory(values, truth.values)):
-            return signals
-        return replace(signals, values=values.copy())
+        """Signals whose values an algorithm may overwrite without harm to the draw, a recording or a metric."""
+        seen, is_recorded = copy.copy(self.signals), self._source.recorded_trials is not None
+        for name, value in vars(self.signals).items():
+            if name == "values" or (is_recorded and isinstance(value, np.ndarray) and value.flags.writeable):
+                vars(seen)[name] = value.copy()
+        return seen
 
     @cached_property
     def detection(self) -> Detection:
-        """The detector's checked output."""
-        return self.subject.detect(self._seen_by_algorithm)
+        """The detector's checked output. Silence at an epoch with no data at all is no judgement."""
+        detection, values = self.subject.detect(self._seen_by_algorithm), self.signals.values
+        if values.dtype.kind != "f" or not np.isnan(values.min(initial=0.0)):
+            return detection
+        meant = ~np.isnan(values).reshape(*values.shape[:2], -1).all(axis=2) | (detection.score >= 1.0)
+        return replace(detection, judged=meant if detection.judged is None else meant & detection.judged)
 
     @cached_property
     def estimate(self) -> Estimate:

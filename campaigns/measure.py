@@ -6,13 +6,15 @@ from ..sim.errors import InputError
 from . import ladder, streams
 from .acceptance import choose_plan, run_plan
 from .evidence import Evidence, Goal
+from .intervals import proportion_bounds
 from .mde import measure_mde
 from .rare.estimate import estimate_rare
 from .runner import Job
-from .sampling import exact_value, sample_until_settled
+from .sampling import Sample, exact_value, proportion, sample_until_settled
 
 _RAREST_COUNTED = 1e-5
 _FEWEST_EVENTS_AT_LIMIT = 30
+_CONTRADICTION_RISK = 0.005
 _TRIALS_FOR_GROSS_FAILURE = 2**20
 
 
@@ -53,6 +55,24 @@ def _is_too_rare_to_count(job: Job, goal: Goal) -> bool:
     return limit < _RAREST_COUNTED or (too_few and limit < 0.01 and goal.max_trials is None)
 
 
+def _checked_by_counting(job: Job, goal: Goal, rare: Evidence) -> Evidence:
+    """Before a pass, spend as much again on plain trials, which no shape of the score can mislead."""
+    trials = min(rare.trials, (goal.max_trials or 2 * rare.trials) - rare.trials)
+    if trials < 1:
+        return rare
+    sample = Sample(job)
+    tally = sample.grow_to(trials)
+    counted = proportion(sample, goal, goal.risk / 2)
+    if proportion_bounds(tally.events, tally.counted, _CONTRADICTION_RISK)[0] > rare.upper:
+        reason = f"A rare-event search gave at most {rare.upper:.2g}, but plain trials contradict it. {counted.reason}"
+        return replace(counted, reason=reason, trials=rare.trials + trials)
+    note = (
+        f"{trials:,} plain trials agree, with {tally.events:,} event(s). Alone they bound it at {counted.upper:.2g}; "
+        "below that, the result rests on the search having found every way to fail."
+    )
+    return replace(rare, trials=rare.trials + trials, notes=(*rare.notes, note))
+
+
 def _measure_rare(job: Job, goal: Goal) -> Evidence:
     if job.probe.recorded_trials is not None:
         return sample_until_settled(job, goal, "A recording has no noise to steer, so its trials are counted.")
@@ -60,7 +80,7 @@ def _measure_rare(job: Job, goal: Goal) -> Evidence:
         return sample_until_settled(job, goal, "This metric gives no closeness to steer by, so trials are counted.")
     rare = estimate_rare(job, goal, streams.JUDGING)
     if rare.method == "rare_event":
-        return rare
+        return _checked_by_counting(job, goal, rare) if goal.limits and goal.is_met(rare.lower, rare.upper) else rare
     left = ladder.affordable_trials(job.probe, goal) - (rare.trials if goal.max_trials else 0)
     # Where counting cannot reach the limit it can still show a gross failure, and that takes few trials.
     if goal.max_trials is None and goal.limits:

@@ -11,7 +11,7 @@ from ..sim.signals import Fault, Signals
 from .batch import Batch
 from .experiment import Experiment
 from .gauge import Traits
-from .plugins.code import text_digest, versions
+from .plugins.code import imported_from_elsewhere, text_digest, versions
 from .source import Source
 
 _PROBE_STREAM = "probe"
@@ -24,6 +24,8 @@ class Probe:
     """What the engine must know about an experiment to plan it.
 
     identity: the key of its stored results. It covers parameters, code, input files and the probe trials' output.
+    judged_share: of the probe trials' watched epochs.
+    signature: sums over one fixed trial, by which `compare` notices that a scenario gives other signals.
     """
 
     identity: str
@@ -36,6 +38,8 @@ class Probe:
     fault_unit: str
     fault_scale: float
     window: str
+    judged_share: float
+    signature: list[float]
     notes: tuple[str, ...]
     descriptions: dict[str, dict[str, Any]]
 
@@ -51,6 +55,7 @@ def probe(experiment: Experiment) -> Probe:
         raise InputError(f'{place} needs a fault. Add `fault = SIZE`, other than 0, or `fault = "mde"`.')
     if traits.needs_fault is False and fault:
         raise InputError(f"{place} takes no fault. Remove `fault`.")
+    _require_separate_calibration(experiment)
     held = source.recorded_trials
     if held == 0:
         raise InputError(f"Scenario {source.name} holds no whole trial. Give it a longer recording.")
@@ -75,9 +80,11 @@ def probe(experiment: Experiment) -> Probe:
     fault_unit = str(source.declared("fault_unit", ""))
     unit = fault_unit if traits.kind == "mde" else traits.unit if outcomes.unit is None else outcomes.unit
     worse = gauge.plugin.worse_at(fault) if hasattr(gauge.plugin, "worse_at") else traits.worse
-    setting = experiment.setting_digest()
+    setting, share = experiment.setting_digest(), _judged_share(batch)
+    parts = experiment.scenario, experiment.algorithm, experiment.metric, experiment.fit_scenario
+    modules = [imported_from_elsewhere(part.code) for part in parts]
     return Probe(
-        identity=text_digest(setting, versions(), experiment.seed, experiment.alarm_level, behaviour),
+        identity=text_digest(setting, versions(), experiment.seed, experiment.alarm_level, behaviour, modules),
         setting_digest=setting,
         traits=replace(traits, unit=unit, worse=worse),
         noise_size=source.noise_size,
@@ -87,7 +94,9 @@ def probe(experiment: Experiment) -> Probe:
         fault_unit=fault_unit,
         fault_scale=float(source.declared("fault_scale", 1.0)),
         window=str(source.declared("window", "")),
-        notes=_notes(source, batch) + ((outcomes.note,) if outcomes.note else ()),
+        judged_share=share,
+        signature=_signature(source, fault),
+        notes=_notes(source, share) + ((outcomes.note,) if outcomes.note else ()),
         descriptions=experiment.descriptions(),
     )
 
@@ -102,15 +111,40 @@ def fault_shows(source: Source, seed: int, fault: Fault) -> bool:
     return False
 
 
-def _notes(source: Source, batch: Batch) -> tuple[str, ...]:
+def _signature(source: Source, fault: Fault) -> list[float]:
+    values = source.generate(next(source.draws(0, _PROBE_STREAM, 0, 1)), fault)[0].values
+    sizes = np.abs(values[np.isfinite(values)], dtype=float)
+    return [float(sizes.sum()), float(sizes @ np.linspace(0.0, 1.0, len(sizes)))]
+
+
+def _judged_share(batch: Batch) -> float:
+    if "detection" not in vars(batch) or batch.detection.judged is None:
+        return 1.0
+    return float(batch.detection.judged[batch.watched()].mean())
+
+
+def _require_separate_calibration(experiment: Experiment) -> None:
+    """Two scenarios on one recording must agree that the part for `fit` is never judged."""
+    descriptions = experiment.descriptions()
+    if "fit_scenario" not in descriptions or experiment.source().recorded_trials is None:
+        return
+    fitting, judging = (descriptions[role] for role in ("fit_scenario", "scenario"))
+    files = [{file["sha256"] for file in one["inputs"].values()} for one in (fitting, judging)]
+    used, kept = (one["parameters"].get("calibration_share") for one in (fitting, judging))
+    if files[0] & files[1] and None not in (used, kept) and used > kept:
+        raise InputError(
+            f"The algorithm is fitted on the first {used:.0%} of a recording, and judged on all but its first "
+            f"{kept:.0%}. Give both scenarios the same calibration_share."
+        )
+
+
+def _notes(source: Source, judged_share: float) -> tuple[str, ...]:
     declared = source.declared("notes", ())
     notes = [declared] if isinstance(declared, str) else [str(note) for note in declared]
     if source.recorded_trials is not None:
         notes.append(f"The recording holds {source.recorded_trials:,} independent trials; none is used twice.")
-    if "detection" in vars(batch) and batch.detection.judged is not None:
-        share = batch.detection.judged[batch.watched()].mean()
-        if share < 1:
-            notes.append(f"In a sample of trials, the detector judged only {share:.0%} of the watched epochs.")
+    if judged_share < 1:
+        notes.append(f"In a sample of trials, the detector judged only {judged_share:.0%} of the watched epochs.")
     return tuple(notes)
 
 

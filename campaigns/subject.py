@@ -22,12 +22,16 @@ class Subject:
     alarm_level: float = 1.0
 
     def __post_init__(self) -> None:
-        if not self.is_detector and not callable(getattr(self.plugin, "estimate", None)):
+        if not self.is_detector and not self.is_estimator:
             raise PluginError(f"Plug-in {self.name} is no algorithm. Give it `score(signals)` or `estimate(signals)`.")
 
     @property
     def is_detector(self) -> bool:
         return callable(getattr(self.plugin, "score", None))
+
+    @property
+    def is_estimator(self) -> bool:
+        return callable(getattr(self.plugin, "estimate", None))
 
     @property
     def needs_fit(self) -> bool:
@@ -48,7 +52,7 @@ class Subject:
         return detection if self.alarm_level == 1.0 else replace(detection, score=detection.score / self.alarm_level)
 
     def estimate(self, signals: Signals) -> Estimate:
-        if not callable(getattr(self.plugin, "estimate", None)):
+        if not self.is_estimator:
             raise InputError(
                 f"{self.name} is a detector, and this needs an estimator: a class with `estimate(signals)`."
             )

@@ -99,6 +99,9 @@ def results(found: "Results", progress: "running.Progress | None") -> None:
         )
     _line()
     _explain([entry for entry in found.requirements if entry["outcome"] not in ("pass", "expected failure")])
+    for entry in (entry for entry in found.requirements if entry["outcome"] == "pass"):
+        if (share := min(point["judged_share"] for point in entry["points"])) < 1:
+            _line(f"{entry['id']}: it passes, but the detector judged only about {share:.0%} of the watched epochs.")
     if found.data["not_run"]:
         _line(f"Not run: {len(found.data['not_run'])} other requirement(s).")
     if progress and progress.reused:

@@ -1,7 +1,7 @@
 """`check`: whether a plug-in keeps the contracts on which verdicts rest."""
 
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, fields, is_dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -137,16 +137,22 @@ def _scenario_checks(source: Source) -> Iterator[Check]:
         yield Check("fault", "note", f"A fault of {fault:g} changes nothing, so requirements with a fault are refused.")
 
 
-def _output(subject: Subject, signals: Signals) -> Floats:
-    """The score or estimate, NaN where there is none. The plug-in gets a copy of the values."""
-    signals = replace(signals, values=signals.values.copy())
+def _output(subject: Subject, signals: Signals, *, causal_only: bool = False) -> list[Floats]:
+    """Every array that the algorithm gives, NaN where it gives none. It gets a copy of the values."""
+    parts: list[tuple[Any, Any]] = []
     if subject.is_detector:
-        detection = subject.detect(signals)
-        values, present = detection.score, detection.judged
-    else:
-        estimate = subject.estimate(signals)
-        values, present = estimate.values, estimate.valid
-    return values.copy() if present is None else np.where(present.T, values.T, np.nan).T
+        found = subject.detect(replace(signals, values=signals.values.copy()))
+        fields = found.score, found.statistic, found.excluded, found.estimate, found.protection_level
+        parts += [(field, found.judged) for field in fields]
+    if subject.is_estimator and not (causal_only and getattr(subject.plugin, "causal", True) is False):
+        estimate = subject.estimate(replace(signals, values=signals.values.copy()))
+        parts.append((estimate.values, estimate.valid))
+    arrays = ((np.asarray(values, dtype=float), present) for values, present in parts if values is not None)
+    return [np.where(True if present is None else present.T, values.T, np.nan).T for values, present in arrays]
+
+
+def _all_same(first: Iterable[Floats], second: Iterable[Floats]) -> bool:
+    return all(map(_same, first, second))
 
 
 def _algorithm_checks(experiment: Experiment) -> Iterator[Check]:
@@ -154,23 +160,23 @@ def _algorithm_checks(experiment: Experiment) -> Iterator[Check]:
     draw, fault = _draw(source, 0, _TRIALS), _fault(source)
     quiet, faulty = source.generate(draw, 0.0)[0], source.generate(_draw(source, _TRIALS, 2 * _TRIALS), fault)[0]
     first = _output(subject, quiet)
-    if np.isnan(np.append(first, _output(subject, faulty))).all():
+    if np.isnan(np.append(first[0], _output(subject, faulty)[0])).all():
         yield Check(
             "shapes", "fail", f"No epoch is judged on {source.name}, so nothing can be checked. See --scenario."
         )
         return
-    yield Check("shapes", "pass", f"Output of shape {first.shape} on {source.name}, with no NaN.")
+    yield Check("shapes", "pass", f"Output of shape {first[0].shape} on {source.name}, with no NaN.")
     rebuilt = replace(experiment, run_id=uuid.uuid4().hex).subject()
     yield _judged(
         "determinism",
-        _same(first, _output(subject, quiet)) and _same(first, _output(rebuilt, quiet)),
+        _all_same(first, _output(subject, quiet)) and _all_same(first, _output(rebuilt, quiet)),
         "A second call and a second object give the same output.",
         "The same signals gave another output. Draw no unseeded random numbers, and keep no state between calls.",
     )
     alone = [_output(experiment.subject(), source.generate(draw[k : k + 1], 0.0)[0]) for k in range(len(draw))]
     yield _judged(
         "batch size",
-        all(_same(first[k : k + 1], output) for k, output in enumerate(alone)),
+        all(_all_same((part[k : k + 1] for part in first), output) for k, output in enumerate(alone)),
         "A trial gives the same output alone and in a batch.",
         "A trial's output depends on the other trials of its batch. Reduce along axis 1 only.",
     )
@@ -185,13 +191,15 @@ def _causality(experiment: Experiment, quiet: Signals, faulty: Signals) -> Check
         return Check("causality", "note", "The estimator declares causal = False: it is for processing afterwards.")
     epochs = quiet.values.shape[1]
     count = _MOST_CUTS if quiet.values.size <= _VALUES_FOR_ALL_CUTS else _FEWEST_CUTS
-    cuts = np.unique(np.linspace(1, epochs - 1, count).astype(int)).tolist() if epochs > 1 else []
+    # Evenly spread, and denser at the start, where a detector may learn from its first epochs.
+    places = (np.linspace(1, epochs - 1, count), np.geomspace(1, epochs - 1, count // 4)) if epochs > 1 else ([],)
+    cuts = np.unique(np.concatenate(places).astype(int)).tolist()
     for past, future in ((quiet, faulty), (faulty, quiet)):
-        whole = _output(experiment.subject(), past)
+        whole = _output(experiment.subject(), past, causal_only=True)
         for cut in cuts:
             spliced = _spliced(past, future, cut, past.values.shape[:2])
-            before = cut * whole.shape[1] // epochs
-            if not _same(whole[:, :before], _output(experiment.subject(), spliced)[:, :before]):
+            outputs = whole, _output(experiment.subject(), spliced, causal_only=True)
+            if not _all_same(*([part[:, : cut * part.shape[1] // epochs] for part in parts] for parts in outputs)):
                 detail = f"It looks ahead: changing the signals from epoch {cut} on changed the output before that."
                 return Check("causality", "fail", detail)
     return Check("causality", "pass", f"Changing the future at {len(cuts)} epoch(s) left the past unchanged.")

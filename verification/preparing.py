@@ -34,12 +34,12 @@ def with_metric(experiment: Experiment, metric: str) -> Experiment:
 
 @dataclass(frozen=True)
 class Prepared:
-    """`measurable` is False where the fault was to be an MDE that could not be found."""
+    """`mde` is the measurement that gave the fault, if one did. `measurable` is False if it found none."""
 
     point: Point
     job: Job
     notes: tuple[str, ...] = ()
-    spent_on_fault: int = 0
+    mde: Evidence | None = None
     measurable: bool = True
 
     def measure(self) -> Evidence:
@@ -47,7 +47,12 @@ class Prepared:
         found, given = evidence.notes, (*self.notes, *self.job.probe.notes)
         # Where no trial counted, the set-up's notes hold the cause.
         notes = (*given, *found) if evidence.details.get("counted") == 0 else (*found, *given)
-        return replace(evidence, notes=notes, trials=evidence.trials + self.spent_on_fault)
+        if self.mde is None:
+            return replace(evidence, notes=notes)
+        injected = {"injected_mde": {"estimate": self.mde.estimate, "interval": [self.mde.lower, self.mde.upper]}}
+        return replace(
+            evidence, notes=notes, trials=evidence.trials + self.mde.trials, details=evidence.details | injected
+        )
 
 
 class Preparer:
@@ -81,7 +86,7 @@ class Preparer:
         try:
             prepared = self._probed(point, experiment, notes)
             require_fitting_goal(prepared.job, point.goal)
-            if point.item.miss_probability and prepared.job.probe.traits.kind != "mde" and not prepared.spent_on_fault:
+            if point.item.miss_probability and prepared.job.probe.traits.kind != "mde" and not prepared.mde:
                 raise InputError("`miss_probability` defines a measured MDE, and none is measured here. Remove it.")
         except InputError as error:
             origin = point.place.rpartition(", [[")[0]
@@ -105,10 +110,10 @@ class Preparer:
         mde = measure_mde(search, Goal(risk=point.goal.risk, miss_probability=point.goal.miss_probability), _MDE_STREAM)
         if mde.estimate is None or math.isinf(mde.upper):
             job = runner.prepare(replace(experiment, fault=search.probe.fault_scale)).at("mde")
-            return Prepared(point, job, (*notes, "The MDE could not be measured.", *mde.notes), mde.trials, False)
+            return Prepared(point, job, (*notes, "The MDE could not be measured.", *mde.notes), mde, False)
         note = (
             f"The scenario specifies no MDE, so the fault is this algorithm's own, measured on other noise: "
             f"{number(mde.upper, search.probe.fault_unit)}, its upper bound at a miss probability of "
             f"{point.goal.miss_probability:g}. A worse algorithm gets a larger fault, so limit the `mde` as well."
         )
-        return Prepared(point, runner.prepare(replace(experiment, fault=mde.upper)), (*notes, note), mde.trials)
+        return Prepared(point, runner.prepare(replace(experiment, fault=mde.upper)), (*notes, note), mde)

@@ -95,11 +95,11 @@ def _point_entry(prepared: Prepared, evidence: Evidence, setups: list[dict[str, 
     entry = {"at": point.at} | ({"verdict": verdicts.verdict(point.goal, evidence)} if point.goal.limits else {})
     entry |= {"estimate": evidence.estimate, "interval": [evidence.lower, evidence.upper], "trials": evidence.trials}
     entry |= {"method": evidence.method} | ({"technique": details.pop("technique")} if "technique" in details else {})
-    entry |= {"recorded": probe.recorded_trials is not None}
+    entry |= {"recorded": probe.recorded_trials is not None, "judged_share": probe.judged_share}
     entry |= {"reason": evidence.reason, "notes": evidence.notes, "trials_needed": evidence.trials_needed}
     entry |= {"scenario": point.names["scenario"], "algorithm": point.names["algorithm"], "fault": experiment.fault}
     entry |= {"asked_fault": point.experiment.fault, "worse": probe.traits.worse, "setup": setups.index(setup)}
-    return entry | {"identity": probe.identity[:32], "details": details}
+    return entry | {"identity": probe.identity[:32], "signature": probe.signature, "details": details}
 
 
 def load_results(path: str | PathLike[str]) -> Results:

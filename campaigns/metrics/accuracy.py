@@ -28,7 +28,7 @@ class RmsError:
             raise InputError(
                 "rms_error needs a scenario whose truth has `values`. Use one that has, or another metric."
             )
-        if callable(getattr(batch.subject.plugin, "estimate", None)) or batch.detection.estimate is None:
+        if batch.subject.is_estimator or batch.detection.estimate is None:
             values, valid = batch.estimate.values, batch.estimate.valid
         else:
             values, valid = batch.detection.estimate, batch.detection.judged

@@ -137,6 +137,37 @@ def _module_files(root: Path, parts: list[str]) -> Iterator[Path]:
         yield from filter(is_file, (stem / "__init__.py", stem.with_name(stem.name + ".py"), *compiled))
 
 
+def _imported_by(node: ast.AST, package: list[str]) -> list[list[str]]:
+    """The dotted names that a statement in this package imports."""
+    if isinstance(node, ast.Import):
+        return [alias.name.split(".") for alias in node.names]
+    if not isinstance(node, ast.ImportFrom):
+        return []
+    base = package[: len(package) + 1 - node.level] if node.level else []
+    base += node.module.split(".") if node.module else []
+    return [base if alias.name == "*" else [*base, alias.name] for alias in node.names]
+
+
+def imported_from_elsewhere(code: Code) -> dict[str, str]:
+    """Digests of the user's own modules that loaded code reached through sys.path, which `locate` cannot foresee."""
+    found: dict[str, str] = {}
+    pending = [(source, name.split("/")[:-1]) for name, source in code.contents.items() if name.endswith(".py")]
+    while pending:
+        source, package = pending.pop()
+        try:
+            names = [parts for node in ast.walk(ast.parse(source)) for parts in _imported_by(node, package)]
+        except (SyntaxError, ValueError):
+            continue
+        for name in {".".join(parts[:depth]) for parts in names for depth in range(1, len(parts) + 1)} - found.keys():
+            module = sys.modules.get(name)
+            path = Path(getattr(module, "__file__", None) or "")
+            is_ours = name.partition(".")[0] in {"navbench", *sys.stdlib_module_names}
+            if is_file(path) and not is_ours and not {"site-packages", "dist-packages"} & set(path.parts):
+                found[name] = file_digest(path)
+                pending.append((path.read_bytes(), (getattr(module, "__package__", None) or "").split(".")))
+    return dict(sorted(found.items()))
+
+
 def _referenced(path: Path, root: Path, within: str | None) -> Iterator[Path]:
     """The files under `root` that this source imports, or names in a string."""
     try:
@@ -145,17 +176,10 @@ def _referenced(path: Path, root: Path, within: str | None) -> Iterator[Path]:
         return  # loading the plug-in reports this, with its traceback
     package = list(path.parent.relative_to(root).parts)
     for node in ast.walk(tree):
-        imported: list[list[str]] = []
-        if isinstance(node, ast.Import):
-            imported = [alias.name.split(".") for alias in node.names]
-        elif isinstance(node, ast.ImportFrom):
-            base = package[: len(package) + 1 - node.level] if node.level else []
-            base += node.module.split(".") if node.module else []
-            imported = [base if alias.name == "*" else [*base, alias.name] for alias in node.names]
-        elif isinstance(node, ast.Constant) and isinstance(node.value, str) and "." in node.value:
+        if isinstance(node, ast.Constant) and isinstance(node.value, str) and "." in node.value:
             named = path.parent / node.value
             if ".." not in named.parts and named.is_relative_to(root) and is_file(named):
                 yield named
-        for parts in imported:
+        for parts in _imported_by(node, package):
             if parts and parts[0] != "navbench" and within in (None, parts[0]):
                 yield from _module_files(root, parts)

@@ -27,6 +27,7 @@ _SURVEY_SHARE = 0.15
 _COMMON = 0.02  # counting does better above this
 _MOST_UNCOVERED = 0.02
 _FEWEST_EFFECTIVE_HITS = 100
+_MISSED_RATIO = 100.0
 # A run that stops short knows only its last level's probability, and that to about a factor of a few.
 _SHORT_RUN_MARGIN = 30.0
 _MODEL_NOTE = "A tail estimate holds for the scenario's noise model, and for no other."
@@ -188,8 +189,10 @@ class _Search:
             # A second unbiased estimate: covered failures by importance sampling, the rest by the subset runs.
             combined = values * self._column("uncovered") + self.weights.mean
             covered_lower, covered_upper = mean_bounds(self.weights, risk)
-            if covered_lower > upper or (estimate is None and covered_lower > 0):
-                estimate, lower = float(combined.mean()) if covered_lower > upper else None, covered_lower
+            # The median, since one run that stumbles on the region would swamp the mean.
+            mostly_missed = covered_lower > min(upper, _MISSED_RATIO * float(np.median(values)))
+            if mostly_missed or (estimate is None and covered_lower > 0):
+                estimate, lower = float(combined.mean()) if mostly_missed else None, covered_lower
                 notes += ("The separate search found failures that the subset runs do not reach; they are included.",)
                 values = combined
             upper = max(upper, replicate_bounds(combined, risk)[1] + covered_upper - self.weights.mean)

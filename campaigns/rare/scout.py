@@ -39,7 +39,9 @@ def survey(
     """`failures` and `middle_level` come from a subset run. `budget` caps the landscape's evaluations."""
     size = landscape.size
     if landscape(np.zeros((1, size))).event[0]:
-        return Survey(np.empty((0, size)), False)
+        # Perfect quiet is an event, as for a stuck-sensor rule. Does the score rise toward it?
+        outside, _ = _edge(landscape, rng.standard_normal((1, size)), np.zeros((1, size)))
+        return Survey(np.empty((0, size)), bool(landscape(outside).closeness[0] < middle_level))
     centres = _along_axes(landscape, budget)
     scale = np.clip(-special.ndtri(limit) / 2, 1.5, 4.0)
     wide = np.clip(scale * rng.standard_normal((_WIDE_POINTS, size)), -_FARTHEST_VALUE, _FARTHEST_VALUE)

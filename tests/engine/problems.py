@@ -105,6 +105,20 @@ class Choices(_OnWholeTrial):
         return _mean_in_sigmas(x[:, 2:]) / self.LEVELS[first, second]
 
 
+class StuckSensor(_OnWholeTrial):
+    """Also alarms when two values in a row are all but equal."""
+
+    def statistic(self, x):
+        return np.where(np.abs(np.diff(x, axis=1)).min(axis=1) < 1e-7, 2.0, _mean_in_sigmas(x) / 7)
+
+
+class RareMode(_OnWholeTrial):
+    """A mode of probability 5e-5 in the middle of a discrete choice, where no search would look."""
+
+    def statistic(self, x):
+        return np.where(np.abs(special.ndtr(x[:, 0]) - 0.7) < 2.5e-5, 2.0, _mean_in_sigmas(x[:, 1:]) / 7)
+
+
 class YesOrNo(_OnWholeTrial):
     def statistic(self, x):
         return _mean_in_sigmas(x) > self.level

@@ -22,6 +22,21 @@ def test_algorithms(tmp_path, expression, failed):
     assert found.exit_status == bool(failed)
 
 
+@pytest.mark.parametrize(
+    "body",
+    [
+        "return Detection(x, protection_level=np.roll(x, -1, axis=1))",
+        "return x\n    def estimate(self, signals):\n        return signals.values[:, ::-1]",
+        "return np.where(np.arange(x.shape[1]) // 100 == 1, x[:, :200].mean(axis=1, keepdims=True), x)",
+    ],
+)
+def test_look_ahead_outside_the_score_or_late_in_a_trial(tmp_path, body):
+    source = scoring("x").replace("return x", body)
+    (tmp_path / "mine.py").write_text(f"import numpy as np\nfrom navbench.algorithms import Detection\n{source}")
+    found = check(f"{tmp_path}/mine.py:Mine", isolate=False)
+    assert [one.name for one in found.checks if one.result == "fail"] == ["causality"]
+
+
 def test_a_scenario_that_mixes_its_trials(tmp_path):
     (tmp_path / "world.py").write_text(
         "class World:\n    noise_size = 5\n    def generate(self, noise, fault):\n        return noise / noise.std()\n"

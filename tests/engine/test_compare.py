@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from engine.support import allowed_errors, run_here
+from engine.support import allowed_errors, run_here, scoring
 from navbench.sim import InputError
 from navbench.verification import compare, load_results
 from navbench.verification.regression import significance
@@ -115,6 +115,28 @@ def test_declining_to_judge_is_a_regression(tmp_path):
     """
     old, new = (run_here(tmp_path / str(bound), source=source.format(bound)).folder for bound in (9, 1))
     assert compare(old, new).exit_status == 1
+
+
+def test_judging_fewer_epochs_is_no_improvement(tmp_path):
+    source = "from navbench.algorithms import Detection\n" + scoring("Detection(x / 4, judged=np.arange(20) < {})")
+    old, new = (run_here(tmp_path / str(count), source=source.format(count)).folder for count in (20, 1))
+    assert compare(old, new).exit_status == 3
+
+
+def test_a_larger_own_mde_is_a_regression(tmp_path):
+    requirement = {"metric": "missed_detection", "fault": "mde", "miss_probability": 0.01, "max": 0.1}
+    old, new = run_at(tmp_path / "a", 4, requirement), run_at(tmp_path / "b", 8, requirement)
+    assert [compare(old, other).exit_status for other in (new, old)] == [1, 0]
+
+
+def test_quieter_signals_are_not_compared_but_an_edit_beside_the_scenario_is(tmp_path):
+    world = "class World:\n    noise_size = 5\n    def generate(self, noise, fault):\n        return {} * noise\n"
+    top = {"scenario": {"noise": {"use": "mine.py:World"}}}
+    old, quieter, edited = (
+        run_here(tmp_path / str(seed), source=world.format(sigma) + scoring(f"x / {level}"), top=top, seed=seed).folder
+        for seed, (sigma, level) in enumerate([(1, 4), (0.5, 2.5), (1, 2.5)])
+    )
+    assert [compare(old, other).exit_status for other in (quieter, edited)] == [3, 1]
 
 
 def test_a_baseline_with_only_the_contracts_keys(tmp_path):

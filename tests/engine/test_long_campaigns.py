@@ -137,6 +137,14 @@ def test_an_edit_invalidates_just_what_depends_on_it(tmp_path):
     assert load_results(tmp_path / "out")["R1"]["verdict"] == "pass"
 
 
+def test_an_edit_to_a_module_found_through_sys_path_is_noticed(tmp_path):
+    (tmp_path / "lib").mkdir()
+    source = f"import sys\nsys.path.append({str(tmp_path / 'lib')!r})\nfrom levels import T\n" + scoring("abs(x) > T")
+    for level, expected in (("5", "pass"), ("3.30", "fail")):
+        (tmp_path / "lib" / "levels.py").write_text(f"T = {level}")
+        assert run_here(tmp_path, source=source, workers=1)["R1"]["verdict"] == expected
+
+
 def test_fresh_ignores_the_store(tmp_path):
     assert [reused_share(tmp_path, fresh=fresh) for fresh in (False, False, True)] == [0, 1, 0]
 

@@ -91,6 +91,24 @@ def test_fit_never_sees_a_trial_that_judges_or_a_fault(tmp_path):
     assert [entry["estimate"] for entry in run_here(tmp_path, {}, missed, source=source).requirements] == [0, 1]
 
 
+def test_an_algorithm_that_overwrites_its_input_spoils_no_recording(tmp_path):
+    (tmp_path / "world.py").write_text(
+        "import numpy as np\nclass World:\n    recorded_trials, windows = 500, np.full((500, 4), 2.0)\n"
+        "    def cut(self, indices, fault):\n        return self.windows[indices[0] : indices[-1] + 1]\n"
+    )
+    top = {"scenario": {"noise": {"use": "world.py:World"}}}
+    results = run_here(tmp_path, {}, {}, source=scoring("np.divide(x, 1.5, out=x)"), top=top)
+    assert [entry["estimate"] for entry in results.requirements] == [1, 1]
+
+
+def test_silence_on_no_data_is_no_pass(tmp_path):
+    (tmp_path / "world.py").write_text(
+        "class World:\n    noise_size = 5\n    def generate(self, noise, fault):\n        return noise * float('nan')\n"
+    )
+    top = {"scenario": {"noise": {"use": "world.py:World"}}}
+    assert run_here(tmp_path, source=scoring("abs(x) > 1"), top=top)["R1"]["verdict"] == "inconclusive"
+
+
 def test_a_metric_of_ones_own(tmp_path):
     (tmp_path / "gauge.py").write_text(
         "class MeanSquare:\n    def measure(self, batch):\n        return (batch.signals.values ** 2).mean(axis=1)\n"

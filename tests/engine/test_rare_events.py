@@ -41,13 +41,20 @@ def test_a_detector_far_better_than_its_limit_passes_on_a_bound(size):
     assert (outcome, found.estimate) == ("pass", None)
 
 
+def test_plain_trials_overrule_a_search_that_missed_a_mode():
+    assert "pass" not in {
+        judged(shift(8), detector("RareMode"), "false_alarm", seed=k, maximum=1e-8)[0] for k in range(4)
+    }
+
+
 def test_a_rare_miss():
     found = evidence(shift(16), detector("Linear", 3.0), "missed_detection", 2.2, maximum=1e-7, risk=1e-3)
     assert found.lower < normal_tail(4 * 2.2 - 3) < found.upper < 2 * found.lower
 
 
 @pytest.mark.parametrize(
-    ("name", "level"), [("YesOrNo", 5.0), ("Saturating", 1.0), ("Cliff", 1.0), ("FalseSummit", 1.0)]
+    ("name", "level"),
+    [("YesOrNo", 5.0), ("Saturating", 1.0), ("Cliff", 1.0), ("FalseSummit", 1.0), ("StuckSensor", 1.0)],
 )
 def test_a_score_that_cannot_be_steered_is_counted_and_never_passes(name, level):
     outcome, found = judged(shift(20), detector(name, level), "false_alarm", maximum=1e-8)

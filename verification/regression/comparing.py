@@ -1,6 +1,7 @@
 """`compare`: which metrics got significantly better or worse between two runs."""
 
 import json
+import math
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
@@ -19,6 +20,7 @@ from . import differences, pairing, significance
 from .significance import Test
 
 LEVEL = 0.05
+_FEWER_JUDGED = 0.9
 WORSE, BETTER, SAME, NOT_COMPARED = "worse", "better", "no change seen", "not compared"
 Entry = dict[str, Any]
 
@@ -164,6 +166,10 @@ def _candidates(runs: tuple[Results, Results], stores: Any, comparison: Comparis
             else:
                 same_trials = all(setups) and setups[0]["noise_size"] == setups[1]["noise_size"]
                 yield from _tested(change, entries, points, stores if same_trials else None)
+                shares = [point.get("judged_share", math.nan) for point in points]
+                # The share is that of a few trials, so only the same ones can be set side by side.
+                if runs[0].data.get("seed") == runs[1].data.get("seed") and shares[1] < _FEWER_JUDGED * shares[0]:
+                    yield _Candidate(Change(name, change.at, "share of epochs judged", *shares, test="it judges fewer"))
         if changed:
             comparison.changed.append(f"{name}: {'; '.join(dict.fromkeys(changed))}")
         if (before := entries[0].get("verdict")) != (after := entries[1].get("verdict")):
@@ -199,8 +205,16 @@ def _tested(
     # An acceptance plan rejects a sound system too often for its verdict alone to be a finding.
     now_fails = same_limits and verdicts == ("pass", "fail") and "acceptance" not in (old["method"], new["method"])
     yield _Candidate(change, test, _worse_direction(entry, old, new), entry.get("tolerance", 0.0), now_fails)
-    # A detector can improve its rates by declining to judge the hard trials.
+    yield from _side_effects(change, points, entry.get("confidence", 0.95))
+
+
+def _side_effects(change: Change, points: tuple[Entry, Entry], confidence: float) -> Iterator[_Candidate]:
+    """Ways to keep a rate while getting worse: earning a larger MDE as the fault, or declining to judge."""
     details = [point.get("details", {}) for point in points]
+    if all("injected_mde" in found for found in details):
+        old, new = (found["injected_mde"] for found in details)
+        injected = Change(change.id, change.at, "the MDE injected", old["estimate"], new["estimate"])
+        yield _Candidate(injected, significance.unpaired(old, new, confidence))
     left_out = [(found["drawn"] - found["counted"], found["drawn"]) for found in details if "drawn" in found]
     if len(left_out) == 2 and any(count for count, _ in left_out):
         shares = [count / drawn for count, drawn in left_out]

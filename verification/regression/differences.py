@@ -1,5 +1,6 @@
 """What differs between two runs' requirements and set-ups, in words."""
 
+import math
 from typing import Any
 
 from .. import wording
@@ -43,6 +44,9 @@ def in_question(old: Entry, new: Entry, old_setup: Entry, new_setup: Entry) -> l
     found = _listed({"fault": old.get("asked_fault")}, {"fault": new.get("asked_fault")}, ["fault"])
     found = found if "asked_fault" in old and "asked_fault" in new else []
     found += _listed(old.get("details", {}), new.get("details", {}), ["miss_probability"])
+    if "signature" in old and "signature" in new and old["fault"] == new["fault"]:
+        pairs = zip(old["signature"], new["signature"], strict=True)
+        found += [] if all(math.isclose(a, b, rel_tol=1e-6) for a, b in pairs) else ["the scenario's signals"]
     if old_setup and new_setup:
         found += in_plugin("scenario", old_setup["scenario"], new_setup["scenario"], code=False)
         found += in_plugin("metric", old_setup["metric"], new_setup["metric"], code=False)
