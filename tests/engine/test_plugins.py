@@ -138,3 +138,17 @@ def test_entry_points_are_loaded_only_when_named(tmp_path, monkeypatch):
     assert run_here(tmp_path, top={"algorithm": {"chart": {"use": "acme.good"}}})["R1"]["verdict"] == "pass"
     with pytest.raises(PluginError, match="imported"):
         run_here(tmp_path, top={"algorithm": {"chart": {"use": "acme.bad"}}})
+
+
+def test_fitting_on_a_part_that_judges_is_refused(tmp_path):
+    (tmp_path / "log.txt").write_text("1")
+    (tmp_path / "world.py").write_text(
+        "import numpy as np\nclass World:\n    recorded_trials = 9\n"
+        "    def __init__(self, file, calibration_share=0.5): pass\n"
+        "    def cut(self, indices, fault):\n        return np.zeros((len(indices), 4))\n"
+    )
+    world = {"use": "world.py:World", "file": "log.txt"}
+    top = {"scenario": {"judging": world, "fitting": world | {"calibration_share": 0.9}}}
+    top["algorithm"] = {"chart": {"use": "gaussian.shewhart", "calibrate": {"scenario": "fitting"}}}
+    with pytest.raises(InputError, match="same calibration_share"):
+        run_here(tmp_path, {"scenario": "judging"}, top=top)
