@@ -1,13 +1,12 @@
 """Strapdown and the loose filter beside pyins, on the same ten minutes at 100 Hz, and the memory of long trials."""
 
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 
 from navbench.algorithms.inertial import Loose, Strapdown
 from navbench.sim.inertial import Survey
+from navbench.verification import load_results
+from processes import navbench_usage
 
 LONG_TRIALS = """
 title = "A thousand one-hour flights"
@@ -22,13 +21,6 @@ smooth = true
 id = "error"
 metric = "inertial.error"
 max_trials = 1000
-"""
-# The peak of this process alone: ru_maxrss would start from that of the process that spawned it.
-PEAK_KB = """
-import re, sys
-from navbench.verification import run
-assert run(sys.argv[1], sys.argv[2], workers=0)["error"]["trials"] == 1000
-print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
 """
 
 
@@ -59,9 +51,8 @@ def test_loose_filter(flight, peer, speedup, figure):
     figure("inertial: loose filter, speed over pyins", ratio, at_least=100)
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="reads the peak from /proc")
 def test_memory_of_a_thousand_hours(tmp_path, benchmark, figure):
     (tmp_path / "long.toml").write_text(LONG_TRIALS)
-    command = [sys.executable, "-c", PEAK_KB, tmp_path / "long.toml", tmp_path / "run"]
-    done = benchmark.pedantic(lambda: subprocess.run(command, check=True, capture_output=True), rounds=1)
-    figure("inertial: 1,000 one-hour trials, peak memory (MB)", int(done.stdout.split()[-1]) / 1024, at_most=1000)
+    usage = benchmark.pedantic(navbench_usage, ("run", tmp_path / "long.toml", "--out", tmp_path), rounds=1)
+    assert load_results(tmp_path)["error"]["trials"] == 1000
+    figure("inertial: 1,000 one-hour trials, largest process (MB)", usage.peak_mb, at_most=1000)

@@ -1,6 +1,3 @@
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 from scipy import fft, signal
@@ -12,6 +9,7 @@ from navbench.sim import Signals
 from navbench.sim.allan import allan_deviation
 from navbench.sim.noise import power_law
 from navbench.sim.seismometer.shaking import Sine
+from processes import python_usage
 
 HOUR = 3600 * 2000
 
@@ -19,15 +17,6 @@ HOUR = 3600 * 2000
 def at_rest(epochs):
     scenario = Sine(duration_s=epochs / 2000, settle_s=0)
     return scenario.generate(np.random.default_rng(1).normal(size=(1, scenario.noise_size)), 0.0)[0].values
-
-
-def peak_mb(code):
-    """Of a fresh process. Linux's VmHWM starts anew with it, where ru_maxrss would inherit this process's peak."""
-    if sys.platform != "linux":
-        pytest.skip("peak memory is read from /proc")
-    report = "\nprint(next(line for line in open('/proc/self/status') if 'VmHWM' in line).split()[1])"
-    done = subprocess.run([sys.executable, "-c", code + report], capture_output=True, text=True, check=True)
-    return int(done.stdout.split()[-1]) * 1024 / 1e6
 
 
 def test_kalman_stage_against_statsmodels(speedup, figure):
@@ -77,7 +66,7 @@ def test_memory_of_an_hour_of_flicker(figure):
 import numpy as np
 from navbench.sim.noise import power_law
 power_law(np.random.default_rng(1).normal(size={2 * HOUR}), 1.0, 0.05 / 2000)"""
-    figure("seismometer: an hour of flicker at 2 kHz (MB)", peak_mb(code), at_most=1000)
+    figure("seismometer: an hour of flicker at 2 kHz (MB)", python_usage("-c", code).peak_mb, at_most=1000)
 
 
 @pytest.mark.parametrize("form", ["miniSEED", "CSV"])
@@ -93,6 +82,6 @@ def test_memory_of_applying_to_an_hour(figure, tmp_path, form):
     code = f"""
 from navbench.verification import apply
 assert not apply("seismometer.arma_kalman", {str(path)!r}, {str(tmp_path)!r}, isolate=False).errors"""
-    figure(f"seismometer: apply to an hour at 2 kHz, {form} (MB)", peak_mb(code), at_most=1000)
+    figure(f"seismometer: apply to an hour at 2 kHz, {form} (MB)", python_usage("-c", code).peak_mb, at_most=1000)
     for name in ("hour", "series.csv"):
         (tmp_path / name).unlink()
