@@ -7,13 +7,13 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 demo: .venv/installed-gnss
 	$(BIN)/navbench run gbas --out runs/gbas
 
-test: .venv/installed-all,dev,peers
+test: .venv/installed-all,dev .venv/tried-peers
 	$(BIN)/python -m pytest -n auto --dist worksteal
 
-test-slow: .venv/installed-all,dev,peers
+test-slow: .venv/installed-all,dev .venv/tried-peers
 	$(BIN)/python -m pytest -m slow -s
 
-lint: .venv/installed-all,dev,peers
+lint: .venv/installed-all,dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/pyright
@@ -35,4 +35,9 @@ $(BIN)/python:
 
 .venv/installed-%: pyproject.toml | $(BIN)/python
 	$(PIP) -e ".[$*]"
+	@touch $@
+
+# Not every peer builds everywhere, and the tests that need one say so and skip.
+.venv/tried-peers: .venv/installed-all,dev
+	$(PIP) -e ".[peers]" || echo "The peers could not be installed, so the cross-checks will be skipped."
 	@touch $@
