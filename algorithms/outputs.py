@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from ..sim.signals import Flags, Floats, Integers
 
 
@@ -44,3 +46,21 @@ class Estimate:
     sigma: Floats | None = None
     interval_s: float | None = None
     extras: dict[str, Any] = field(default_factory=dict)
+
+
+def alarm_flags(detection: Detection) -> Flags:
+    """The judged epochs whose score reaches 1."""
+    return judged_score(detection) >= 1.0
+
+
+def judged_score(detection: Detection) -> Floats:
+    """The score, with NaN where nothing is judged."""
+    return detection.score if detection.judged is None else np.where(detection.judged, detection.score, np.nan)
+
+
+def valid_values(estimate: Estimate) -> Floats:
+    """The values, with NaN where there is no output."""
+    if estimate.valid is None:
+        return estimate.values
+    valid = np.expand_dims(estimate.valid, tuple(range(2, estimate.values.ndim)))
+    return np.where(valid, estimate.values, np.nan)

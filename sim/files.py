@@ -118,3 +118,11 @@ def read_head(path: Path, size: int = HEAD_BYTES) -> str:
     # Half a UTF-8 character at the cut would make all of the text pass for Windows-1252.
     text = decode(content[:size].rstrip(bytes(range(0x80, 0x100))))
     return text[: text.rfind("\n") + 1] or text
+
+
+def file_stamp(path: Path | None) -> tuple[int, int] | None:
+    """Part of a cache key, so that an edited file is read again. The reader reports one that cannot be opened."""
+    try:
+        return None if path is None else (path.stat().st_mtime_ns, path.stat().st_size)
+    except OSError:
+        return None

@@ -19,6 +19,8 @@ from scipy import fft, special
 from .errors import InputError
 from .signals import Floats, Integers
 
+# Its multiples, modulo 1, spread evenly and never repeat: they stand in for uniform values where no noise is drawn.
+GOLDEN = (math.sqrt(5) - 1) / 2
 # From here on, the tables and copies of a plain FFT would take several times the memory of the result.
 _LONG_EPOCHS = 2**20
 _CHUNK = 2**16
@@ -29,7 +31,7 @@ def uniform(normal: Floats) -> Floats:
     return np.minimum(special.ndtr(normal), 1.0 - 2.0**-53)
 
 
-def choice(normal: Floats, count: int) -> Integers:
+def choice(normal: Floats, count: int | Integers) -> Integers:
     """Equally likely integers from 0 to count - 1."""
     return np.minimum((uniform(normal) * count).astype(np.int64), count - 1)
 

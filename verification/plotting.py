@@ -21,6 +21,14 @@ MARKERS = ("o", "s", "^", "D", "v", "P", "X")
 LIMIT_LINE: dict[str, Any] = {"color": VERMILION, "linestyle": "--", "linewidth": 1.4}
 
 
+def colour(index: int) -> str:
+    return COLOURS[index % len(COLOURS)]
+
+
+def marker(index: int) -> str:
+    return MARKERS[index % len(MARKERS)]
+
+
 def new_figure(
     rows: int = 1, columns: int = 1, *, height_in: float | None = None, share_x: bool = False
 ) -> tuple[Figure, list[Axes]]:

@@ -12,15 +12,10 @@ import numpy as np
 
 from ...sim.earth import ROTATION_RAD_PER_S
 from ...sim.inertial.error_model import DEG_PER_H
-from ...sim.inertial.frames import (
-    ARCSEC,
-    STANDARD_GRAVITY_M_PER_S2,
-    euler_from_matrix,
-    matrix_from_euler,
-    matrix_from_vector,
-)
+from ...sim.inertial.frames import ARCSEC, euler_from_matrix, matrix_from_euler, matrix_from_vector
 from ...sim.inertial.signals import InertialSignals
 from ...sim.signals import Floats, Integers
+from ...sim.units import STANDARD_GRAVITY_M_PER_S2
 from .mechanisation import states_from_rows
 from .passes import DivergedError, forward_passes, smooth_back
 

@@ -5,8 +5,8 @@ import numpy as np
 from scipy import special
 
 from ...sim.earth import ned_from_ecef
+from ...sim.gnss.signal_names import L1_WAVELENGTH_M
 from ...sim.inertial.frames import matrix_from_euler, rotated
-from ...sim.inertial.receiver import L1_WAVELENGTH_M
 from ...sim.inertial.signals import InertialSignals
 from ...sim.parameters import Probability
 from ...sim.signals import Floats, Signals

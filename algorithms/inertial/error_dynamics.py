@@ -14,10 +14,10 @@ from numba import njit
 from numba.extending import register_jitable
 
 from ...sim.earth import ROTATION_RAD_PER_S, normal_gravity_m_per_s2, radii_of_curvature_m
-from ...sim.inertial.error_model import MICRO_G, ErrorModel
-from ...sim.inertial.frames import STANDARD_GRAVITY_M_PER_S2
+from ...sim.inertial.error_model import ErrorModel
 from ...sim.inertial.receiver import Receiver
 from ...sim.signals import Floats
+from ...sim.units import MICRO_G, STANDARD_GRAVITY_M_PER_S2
 from .rotations import Vector, about, cross, plus, product, rotate
 
 LOOSE_STATES, TIGHT_STATES = 15, 17

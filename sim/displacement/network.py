@@ -7,14 +7,13 @@ import numpy as np
 from annotated_types import Ge
 
 from ..errors import InputError
-from ..noise import choice
+from ..noise import GOLDEN, choice
 from ..parameters import Count, Index, NonNegative, Positive
 from ..signals import Floats, Truth
 from .positions import Positions
 from .station import Station
 
 _WHITE_MM, _FLICKER_MM_PER_YR025 = (0.3, 1.3), (1.5, 5.5)
-_GOLDEN = (5**0.5 - 1) / 2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,7 +60,7 @@ class Network:
 
     def station(self, index: int) -> Station:
         # Multiples of the golden ratio spread the noise evenly over its real range, unrelated to the step.
-        rank = (0.5 + index * _GOLDEN) % 1
+        rank = (0.5 + index * GOLDEN) % 1
         return Station(
             onset_day=self.learning_days + self.earthquake_day,
             watched_days=self.days - self.earthquake_day,

@@ -9,8 +9,8 @@ import numpy as np
 from ..errors import InputError
 from ..parameters import Count, NonNegative, Positive
 from ..signals import Flags, Floats, Signals
+from ..units import DAY_S
 
-DAY_S = 86400.0
 YEAR_DAYS = 365.25
 COMPONENTS = ("east", "north", "up")
 

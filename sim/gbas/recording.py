@@ -10,11 +10,11 @@ import numpy as np
 
 from .. import earth
 from ..errors import InputError
+from ..files import file_stamp
 from ..gnss import Observations, Orbits, read_observations, read_orbits
 from ..gnss.times import SECOND, Times
 from ..signals import Flags, Floats
 from .signals import Ranging
-from .sky import file_stamp
 
 DEFAULT_SIGNAL = "GPS L1 C/A"
 _MILLISECOND_M = earth.SPEED_OF_LIGHT_M_PER_S * 1e-3

@@ -11,11 +11,12 @@ from numba import njit
 
 from .. import earth
 from ..errors import InputError
+from ..files import file_stamp
 from ..gnss import nominal_gps, read_almanac
 from ..runs import runs
 from ..signals import Floats, Integers
+from ..units import DAY_S
 
-DAY_S = 86400.0
 _NODE_S = 60.0
 
 
@@ -72,14 +73,6 @@ def _windows(normal: Floats, lengths: Integers, epochs: int) -> Integers:
                 break
             left, offset = left - room, offset + length
     return offsets
-
-
-def file_stamp(path: Path | None) -> tuple[int, int] | None:
-    """Part of a cache key, so that an edited file is read again. The reader reports one that cannot be opened."""
-    try:
-        return None if path is None else (path.stat().st_mtime_ns, path.stat().st_size)
-    except OSError:
-        return None
 
 
 def sky_over(

@@ -13,12 +13,12 @@ from annotated_types import Lt
 from ..errors import InputError
 from ..parameters import NonNegative, Positive, Probability
 from ..signals import Fault, Floats, Integers, Truth
+from ..units import DAY_S
 from .envelope import Envelope, Sample, TooLittleDataError, epochs_in, fit_envelope
 from .faults import FaultShape
 from .receiver import Receivers
 from .recording import DEFAULT_SIGNAL, Recording, read_recording
 from .signals import Arc, Ranging
-from .sky import DAY_S
 from .specification import CCD, INNOVATION, WARM_UP_S, Specification
 from .windows import RecordedTrials
 

@@ -64,7 +64,6 @@ class BroadcastOrbits(Orbits):
             motion.position_m,
             motion.velocity_m_per_s,
             record["af0"] + t * (record["af1"] + t * record["af2"]) + motion.relativity_s,
-            record["af1"] + 2 * t * record["af2"] + motion.relativity_s_per_s,
             record["group_delay_s"],
             record["accuracy_m"],
             record["healthy"],

@@ -47,7 +47,6 @@ class Motion(NamedTuple):
     position_m: Floats
     velocity_m_per_s: Floats
     relativity_s: Floats
-    relativity_s_per_s: Floats
 
 
 def is_orbit(root_axis_sqrt_m: float, eccentricity: float) -> bool:
@@ -91,7 +90,6 @@ def propagate(orbit: Elements, elapsed_s: Floats) -> Motion:
         np.stack(np.broadcast_arrays(x, y, z), axis=-1),
         np.stack(np.broadcast_arrays(x_dot, y_dot, z_dot), axis=-1),
         amplitude_s * sin_e,
-        amplitude_s * cos_e * anomaly_dot,
     )
 
 

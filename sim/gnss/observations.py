@@ -9,12 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
+from ..runs import is_gap
 from ..signals import Flags, Floats
 from .signal_names import SIGNALS, parse_signal, wavelength_m
 from .times import SECOND, Times, to_gps_time
-
-# Past 1.5 intervals an epoch is missing; below that, time tags only jitter.
-_GAP_INTERVALS = 1.5
 
 
 class Table(NamedTuple):
@@ -80,7 +78,7 @@ class Observations:
     def after_gap(self) -> Flags:
         """(epochs,): at least one epoch is missing before this one."""
         step_s = np.diff(self.times, prepend=self.times[0]) / SECOND
-        return step_s > _GAP_INTERVALS * (self.interval_s or np.inf)
+        return is_gap(step_s, self.interval_s)
 
     @property
     def satellites(self) -> tuple[str, ...]:

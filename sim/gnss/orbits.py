@@ -34,7 +34,6 @@ class States(NamedTuple):
     position_m: Floats
     velocity_m_per_s: Floats
     clock_s: Floats
-    clock_rate_s_per_s: Floats
     group_delay_s: Floats
     accuracy_m: Floats
     healthy: Flags
@@ -75,7 +74,7 @@ class Orbits(ABC):
         shape = (len(times), len(satellites))
         offsets_s = np.broadcast_to(np.asarray(offset_s, dtype=float), shape)
         vectors = [np.full((*shape, 3), np.nan) for _ in range(2)]
-        scalars = [np.full(shape, np.nan) for _ in range(4)]
+        scalars = [np.full(shape, np.nan) for _ in range(3)]
         states = States._make([*vectors, *scalars, np.zeros(shape, dtype=bool)])
         for column, satellite in enumerate(satellites):
             if satellite in self.satellites:

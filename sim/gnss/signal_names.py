@@ -6,6 +6,7 @@ import re
 from ..earth import SPEED_OF_LIGHT_M_PER_S
 from ..errors import InputError, suggest
 
+L1_WAVELENGTH_M = SPEED_OF_LIGHT_M_PER_S / 1575.42e6
 SYSTEM_NAMES = {"G": "GPS", "E": "Galileo", "R": "GLONASS", "C": "BeiDou", "J": "QZSS", "I": "NavIC", "S": "SBAS"}
 
 # A name's system, RINEX band, and the RINEX 3 attributes under which receivers record it.

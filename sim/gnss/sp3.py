@@ -47,10 +47,8 @@ class PreciseOrbits(Orbits):
         rate = (np.diff(clock) / np.diff(nodes))[left]
         relativity = -2 * np.sum(position * velocity, axis=1) / SPEED_OF_LIGHT_M_PER_S**2
         clock_s = clock[left] + rate * (t - nodes[left]) + relativity
-        later = _interpolate(nodes, self.position_m[:, column], first, t + 1.0)
-        rate = rate - 2 * np.sum(later[0] * later[1], axis=1) / SPEED_OF_LIGHT_M_PER_S**2 - relativity
         unknown = np.full(len(t), np.nan)
-        return valid, States(position, velocity, clock_s, rate, unknown, unknown, np.isfinite(clock_s))
+        return valid, States(position, velocity, clock_s, unknown, unknown, np.isfinite(clock_s))
 
 
 def _interpolate(nodes: Floats, values: Floats, first: np.ndarray, t: Floats) -> tuple[Floats, Floats]:

@@ -52,3 +52,8 @@ def seconds_between(start: Times | np.datetime64, end: Times | np.datetime64) ->
 def show(time: np.datetime64) -> str:
     """A stamp for a message, with a fraction of a second only if it has one."""
     return str(np.datetime_as_string(time, "ms")).removesuffix(".000").replace("T", " ")
+
+
+def stamps(gps_s: Floats | float) -> Times:
+    """Seconds since the GPS epoch as dates, to the microsecond."""
+    return GPS_EPOCH + np.rint(np.asarray(gps_s) * 1e6).astype("timedelta64[us]")

@@ -11,7 +11,8 @@ from ..earth import ROTATION_RAD_PER_S
 from ..errors import InputError
 from ..files import read_head, read_text
 from ..signals import Floats
-from .error_model import DEG_PER_H, MICRO_G, ROOT_HOUR
+from ..units import MICRO_G
+from .error_model import DEG_PER_H, ROOT_HOUR
 from .imu_log import read_imu_log
 
 # Kalibr's key: our term, and our unit in Kalibr's (SI, continuous time).

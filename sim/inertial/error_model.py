@@ -9,10 +9,10 @@ import numpy as np
 from ..errors import InputError, suggest
 from ..noise import gauss_markov, random_walk
 from ..signals import Floats
-from .frames import ARCSEC, STANDARD_GRAVITY_M_PER_S2
+from ..units import MICRO_G, STANDARD_GRAVITY_M_PER_S2
+from .frames import ARCSEC
 
 DEG_PER_H = math.radians(1) / 3600
-MICRO_G = 1e-6 * STANDARD_GRAVITY_M_PER_S2
 ROOT_HOUR = 60.0
 _CONSTANTS = 6 + 36  # the turn-on biases, and a matrix from true to measured increments
 

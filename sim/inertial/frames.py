@@ -8,13 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import constants
 
 from ..earth import ecef_from_geodetic, radii_of_curvature_m
 from ..signals import Floats
 
 ARCSEC = np.pi / 648_000
-STANDARD_GRAVITY_M_PER_S2 = constants.g
 
 
 @dataclass(frozen=True)

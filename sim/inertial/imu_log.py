@@ -13,8 +13,8 @@ from ..gnss.times import GPS_EPOCH, WEEK_S, seconds_between
 from ..signals import Floats
 from ..tables import Column, DateOrder, DecimalMark, Table, read_table
 from ..tables.names import name_key, unit_key
+from ..units import STANDARD_GRAVITY_M_PER_S2, UNITS_M_PER_S2, UNITS_S
 from .axes import stated_axes
-from .frames import STANDARD_GRAVITY_M_PER_S2
 from .sampling import evened, gaps_in, gathered, longest_freeze, read_twice
 
 Clock: TypeAlias = Literal["gps", "utc"]
@@ -22,10 +22,9 @@ Clock: TypeAlias = Literal["gps", "utc"]
 _DEG, _G = math.radians(1), STANDARD_GRAVITY_M_PER_S2
 _RATES = {
     "g": {"rad/s": 1.0, "deg/s": _DEG, "deg/h": _DEG / 3600, "mrad/s": 1e-3, "mdeg/s": _DEG / 1000},
-    "a": {"m/s2": 1.0, "g": _G, "mg": _G / 1000, "ft/s2": 0.3048},
+    "a": {unit: UNITS_M_PER_S2[unit] for unit in ("m/s2", "g", "mg", "ft/s2")},
 }
 _INCREMENTS = {"g": {"rad": 1.0, "deg": _DEG, "mrad": 1e-3}, "a": {"m/s": 1.0, "ft/s": 0.3048}}
-_TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _STEMS = {
     "g": "g|w|gyr|gyro|gyroscope|omega|angularvelocity|angularrate|angrate|wrss"
     "|dtheta|dang|dangle|deltaang(le)?|deltatheta",
@@ -103,9 +102,9 @@ def _named_axes(path: Path, columns: dict[str, Column]) -> str | None:
     return None if "?" in letters[3:] else letters[3:]
 
 
-def read_imu_log(path: Path, stated: ImuFormat | None = None) -> ImuLog:
+def read_imu_log(path: Path | str, stated: ImuFormat | None = None) -> ImuLog:
     """Rates count at their stamp, and increments over the time up to it."""
-    stated = stated or ImuFormat()
+    path, stated = Path(path), stated or ImuFormat()
     table = read_table(path, date_order=stated.date_order, decimal=stated.decimal, skip_cut_lines=True)
     if len(table) < 10:
         raise InputError(f"{path} has only {len(table)} rows. Give a longer log.")
@@ -192,7 +191,7 @@ def read_times_s(table: Table, columns: dict[str, Column], unit: str | None) -> 
     if ":" in sample or table.holds_dates(column):
         date = table.find("date")
         return seconds_between(GPS_EPOCH, table.times(date, column) if date else table.times(column)), True, clock
-    seconds = _bounded(table, column, 1e20) * table.scale(column, _TIME_UNITS, unit or (None if column.unit else "s"))
+    seconds = _bounded(table, column, 1e20) * table.scale(column, UNITS_S, unit or (None if column.unit else "s"))
     if "week" in columns and np.median(seconds) <= WEEK_S:
         return seconds + WEEK_S * _bounded(table, columns["week"], 1e4), True, clock
     if 0 <= seconds.min() <= seconds.max() <= WEEK_S:  # seconds of the week start again on Sunday

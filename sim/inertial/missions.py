@@ -11,15 +11,17 @@ import numpy as np
 from annotated_types import Ge, Le
 
 from ..errors import InputError
+from ..gnss.signal_names import L1_WAVELENGTH_M
 from ..noise import choice, gauss_markov
 from ..parameters import Count, Index, NonNegative, Positive
 from ..signals import Floats, Integers, Truth
+from ..units import MICRO_G
 from . import trajectories
 from .error_files import read_error_terms
-from .error_model import MICRO_G, ErrorModel
+from .error_model import ErrorModel
 from .frames import Origin, euler_from_matrix, matrix_from_euler, matrix_from_vector, rotated
 from .grades import GRADES, Grade
-from .receiver import L1_WAVELENGTH_M, Receiver, Sky, sky
+from .receiver import Receiver, Sky, sky
 from .signals import InertialSignals
 
 _ALTIMETER_M = 0.5

@@ -6,13 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..earth import SPEED_OF_LIGHT_M_PER_S, ned_from_ecef
+from ..earth import ned_from_ecef
 from ..gnss.constellation import nominal_gps
 from ..noise import random_walk
 from ..signals import Flags, Floats
 from .frames import Origin, rotated
 
-L1_WAVELENGTH_M = SPEED_OF_LIGHT_M_PER_S / 1575.42e6
 _MASK_RAD = math.radians(10)
 _WORST_DILUTION = 50.0
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..files import read_head
-from ..gnss.times import GPS_EPOCH, WEEK_S, Times, seconds_between, show, to_gps_time
+from ..gnss.times import WEEK_S, seconds_between, show, stamps, to_gps_time
 from ..signals import Floats, Integers
 from ..tables import read_table
 from .error_model import ErrorModel
@@ -20,11 +20,6 @@ _UNIX_AT_GPS_EPOCH_S = 315_964_800
 _LEAST_OVERLAP_S, _FEWEST_FIXES = 10.0, 5
 _SAME_EPOCH_S = 1e-5
 _MOST_EPOCHS = 500_000
-
-
-def stamps(gps_s: Floats | float) -> Times:
-    """Seconds since the GPS epoch as dates, to the microsecond."""
-    return GPS_EPOCH + np.rint(np.asarray(gps_s) * 1e6).astype("timedelta64[us]")
 
 
 def leap_s(gps_s: float) -> float:

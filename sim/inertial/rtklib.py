@@ -8,7 +8,7 @@ import numpy as np
 
 from ..earth import ecef_from_geodetic, enu_from_ecef, geodetic_from_ecef, ned_from_ecef
 from ..errors import InputError
-from ..gnss.times import GPS_EPOCH, SECOND, WEEK_S, seconds_between, to_gps_time
+from ..gnss.times import GPS_EPOCH, SECOND, WEEK_S, seconds_between, stamps, to_gps_time
 from ..signals import Flags, Floats, Integers
 from ..tables import Table, read_table
 from .frames import rotated
@@ -45,8 +45,9 @@ def is_rtklib(text: str) -> bool:
     return any(_HEADER.search(line[:500]) for line in text.splitlines())
 
 
-def read_rtklib(path: Path) -> Fixes:
+def read_rtklib(path: Path | str) -> Fixes:
     """Degrees, degrees-minutes-seconds, ECEF or a baseline; dates or week and seconds; GPS time, UTC or JST."""
+    path = Path(path)
     table = read_table(path, date_order="ymd", skip_cut_lines=True)
     header = next((line for line in (" ".join(table.names), *reversed(table.preamble)) if is_rtklib(line)), None)
     if header is None:
@@ -110,11 +111,11 @@ def _numbers(table: Table, index: int) -> Floats:
 def _times_s(table: Table, system: str, time_cells: int) -> Floats:
     if time_cells == 2 and re.fullmatch(r"\d{1,4}", table.texts(0)[0]):
         seconds = np.clip(_numbers(table, 0), 0, 9999) * WEEK_S + _numbers(table, 1)
-        stamps = GPS_EPOCH + np.rint(seconds * 1e6).astype("timedelta64[us]")
+        times = stamps(seconds)
     else:
-        stamps = table.times(0, 1 if time_cells == 2 else None)
-    stamps = stamps - (9 * 3600 if system == "jst" else 0) * SECOND
-    return seconds_between(GPS_EPOCH, to_gps_time(stamps, "GPS" if system == "gpst" else "UTC"))
+        times = table.times(0, 1 if time_cells == 2 else None)
+    times = times - (9 * 3600 if system == "jst" else 0) * SECOND
+    return seconds_between(GPS_EPOCH, to_gps_time(times, "GPS" if system == "gpst" else "UTC"))
 
 
 def _in_order(table: Table, times_s: Floats, rows: Integers) -> Integers:

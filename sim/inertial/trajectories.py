@@ -12,7 +12,8 @@ import numpy as np
 
 from ..earth import ECCENTRICITY_SQUARED, ROTATION_RAD_PER_S, normal_gravity_m_per_s2, radii_of_curvature_m
 from ..signals import Flags, Floats
-from .frames import STANDARD_GRAVITY_M_PER_S2, Origin, matrix_from_euler, rotated, wrapped
+from ..units import STANDARD_GRAVITY_M_PER_S2
+from .frames import Origin, matrix_from_euler, rotated, wrapped
 
 _KNOT_S = 0.5
 _MARGIN_S = 20.0

@@ -28,3 +28,9 @@ class Ranges(Signals):
     def present(self) -> Flags:
         """(trials, epochs, channels): the channel has a satellite."""
         return np.isfinite(self.values)
+
+
+def part_of(ranges: Ranges, index: tuple[int | slice | Integers, ...]) -> Ranges:
+    """Every array at this index of its axes (trials, epochs)."""
+    arrays = {name: getattr(ranges, name)[index] for name in ("values", "geometry", "sigma_m", "clocks")}
+    return Ranges(interval_s=ranges.interval_s, **arrays)

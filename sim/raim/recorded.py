@@ -12,15 +12,14 @@ from ..errors import InputError
 from ..gnss.orbit_files import read_orbits
 from ..gnss.sidereon_adapter import read_observations
 from ..gnss.times import SECOND
+from ..noise import GOLDEN
 from ..parameters import Count, Index, NonNegative, Probability
 from ..signals import Floats, Integers, Truth
 from .faults import FAULT_UNITS, add_range_fault, check_onset, watched_window
-from .ranges import PROTECTED_COLUMNS, Ranges
+from .ranges import PROTECTED_COLUMNS, Ranges, part_of
 from .receiver import Receiver
 from .recording import Recording, linearise
 
-# Its multiples, modulo 1, spread evenly and never repeat: they pick the faulty satellite with no random numbers.
-_GOLDEN = (math.sqrt(5) - 1) / 2
 _FARTHEST_POSITION_M = 1000.0
 
 
@@ -111,9 +110,7 @@ class RecordedRanges(Receiver):
         return [caution, *self._recording.warnings]
 
     def _ranges(self, rows: Integers) -> Ranges:
-        whole = self._recording.ranges
-        fields = {name: getattr(whole, name)[0][rows] for name in ("values", "geometry", "sigma_m", "clocks")}
-        return Ranges(interval_s=whole.interval_s, **fields)
+        return part_of(self._recording.ranges, (0, rows))
 
     def nominal(self) -> Ranges:
         return self._ranges(np.arange(self._calibration_epochs)[None])
@@ -124,7 +121,7 @@ class RecordedRanges(Receiver):
         # The faulty satellite is one of those that are in view for most of the watched window.
         seen = ranges.present[:, self.onset :].sum(axis=1)
         rank = (seen == seen.max(axis=1, keepdims=True)).cumsum(axis=1)
-        faulty = (rank > (indices * _GOLDEN % 1 * rank[:, -1]).astype(np.int64)[:, None]).argmax(axis=1)
+        faulty = (rank > (indices * GOLDEN % 1 * rank[:, -1]).astype(np.int64)[:, None]).argmax(axis=1)
         ramp_interval_s = (ranges.interval_s or 1.0) if self.fault_kind == "ramp" else None
         add_range_fault(ranges.values, faulty, self.onset, fault, ramp_interval_s)
         return ranges, Truth(self.onset, values=None if self._truth_m is None else self._truth_m[rows], faulty=faulty)

@@ -11,7 +11,7 @@ from annotated_types import Ge, Le
 
 from ..errors import InputError
 from ..gnss.atmosphere import ionosphere_obliquity, troposphere_mapping
-from ..noise import choice, gauss_markov, uniform
+from ..noise import choice, gauss_markov
 from ..parameters import Count, Index, NonNegative, Positive
 from ..signals import Floats, Integers, Truth
 from .error_budget import multipath_factor, thermal_factor
@@ -138,7 +138,7 @@ class Pseudoranges:
         start = choice(noise[:, 0], len(view.starts))
         satellites = view.channels[start]
         present = satellites >= 0
-        faulty = (uniform(noise[:, 1]) * present.sum(axis=1)).astype(np.int64)
+        faulty = choice(noise[:, 1], present.sum(axis=1))
         if self.faulty is not None:
             faulty[:] = self.faulty
         satellites = np.where(present, satellites, satellites[:, :1])

@@ -10,13 +10,14 @@ from .. import earth
 from ..errors import InputError
 from ..gnss.almanac import read_almanac
 from ..gnss.constellation import Constellation, nominal_galileo, nominal_gps
+from ..noise import GOLDEN
 from ..signals import Floats, Integers
 
 STEP_S = 60.0
 OrbitAxis = Literal["radial", "along_track", "cross_track"]
 BUILT_IN = {"gps": nominal_gps, "galileo": nominal_galileo}
 # Irrational shares of a turn, so that no copy of a constellation falls on another.
-_NODE_TURNS, _PHASE_TURNS = np.sqrt(2) - 1, (np.sqrt(5) - 1) / 2
+_NODE_TURNS, _PHASE_TURNS = np.sqrt(2) - 1, GOLDEN
 
 
 @dataclass(frozen=True)

@@ -9,12 +9,11 @@ from ..earth import SPEED_OF_LIGHT_M_PER_S
 from ..errors import InputError, suggest
 from ..gnss.observations import Observations, Signal
 from ..gnss.orbits import Orbits
-from ..gnss.signal_names import SYSTEM_NAMES
+from ..gnss.signal_names import L1_WAVELENGTH_M, SYSTEM_NAMES
 from ..gnss.times import Times
 from ..signals import Flags, Floats, Integers
 from .receiver import SIGNALS, Receiver
 
-_L1_WAVELENGTH_M = SPEED_OF_LIGHT_M_PER_S / 1575.42e6
 # The best URA that GPS broadcasts. Some files hold the index, 0, in its place, and SP3 states none.
 _LEAST_ACCURACY_M = 2.0
 
@@ -66,7 +65,7 @@ def read_codes(
             continue
         signal = recording.signal(first)
         code_m, wavelength_m = _strong_code_m(signal, receiver, recording), signal.wavelength_m[0]
-        factors = 1.0, (wavelength_m / _L1_WAVELENGTH_M) ** 2, 1.0
+        factors = 1.0, (wavelength_m / L1_WAVELENGTH_M) ** 2, 1.0
         if is_dual:
             if (name := next((name for name in seconds if name in recording.signal_names), None)) is None:
                 warnings.append(

@@ -9,11 +9,11 @@ from typing import Annotated
 
 import numpy as np
 from scipy import fft
-from scipy.constants import g as G
 
 from ..errors import InputError
 from ..parameters import Positive
 from ..signals import Floats
+from ..units import STANDARD_GRAVITY_M_PER_S2 as G
 from .reading import ReadOptions
 from .shaking import Shaking
 

@@ -7,27 +7,19 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError
+from ..runs import GAP_INTERVALS, is_gap
 from ..signals import Flags, Floats
 from ..tables import Column, DateOrder, DecimalMark, Table, peek_table, read_table
 from ..tables.names import unit_key
-from .recording import (
-    COUNTS,
-    UNITS_M_PER_S2,
-    Recording,
-    channel_of,
-    checked_interval,
-    checked_values,
-    unbroken,
-)
+from ..units import UNITS_M_PER_S2, UNITS_S
+from .recording import COUNTS, Recording, channel_of, checked_interval, checked_values, unbroken
 
 _ACCELERATION_NAME = re.compile(r"[xyzneu]?acc(?!ura|um|ount|ess|ept).*|a[xyzneu]|[behs]n[enz123]")
 _ROTATION_NAME = re.compile(r".*(gyr|omega|angular|rotation).*|[gw][xyz]|[pqr]")
 _TIME_NAME = re.compile(r"t|secs?|seconds|utc|elapsed|.*time.*")
 _TIME_OF_DAY = re.compile(r"(\d\d?):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
-_SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _FACTORS = UNITS_M_PER_S2 | {"ms2": 1.0}
 _MOST_AXES = 3
-_GAP_INTERVALS = 1.5
 _NOTED_JITTER_INTERVALS = 0.1
 
 
@@ -89,7 +81,7 @@ def _clock_columns(table: Table, rate_hz: float | None) -> list[Column]:
         first = table.columns[:1] if len(table.columns) > 1 else []
         found = first if rate_hz is None or (first and _rises(table, first[0])) else []
     else:
-        times = [column for column in table.columns if _TIME_NAME.fullmatch(column.key) or _unit(column) in _SECONDS]
+        times = [column for column in table.columns if _TIME_NAME.fullmatch(column.key) or _unit(column) in UNITS_S]
         found = [column for column in table.columns if column.key == "date"][:1] + times[:1]
     if not found and rate_hz is None:
         raise InputError(f"{table.path} has no column of times. Name one 'time (s)', or set rate_hz.")
@@ -140,10 +132,10 @@ def _sampling(
 def _breaks(table: Table, steps: Floats, rate_hz: float | None) -> Flags:
     """Which steps in time are gaps. Times rounded to near the interval alternate between two steps, and neither is."""
     usual = float(np.median(steps))
-    if rate_hz is not None and 1.001 < 1 / (rate_hz * usual) < _GAP_INTERVALS:
+    if rate_hz is not None and 1.001 < 1 / (rate_hz * usual) < GAP_INTERVALS:
         return steps > 2.5 * usual
     mean = float(steps.mean(where=steps < 2.5 * usual))
-    breaks = steps > _GAP_INTERVALS * mean
+    breaks = is_gap(steps, mean)
     if rate_hz is None and np.count_nonzero(breaks & (steps < 2.5 * usual)) > max(0.05 * len(steps), 10):
         raise InputError(
             f"{table.path} may be sampled at about {1 / mean:.0f} Hz with rounded times, or at {1 / usual:.4g} Hz "
@@ -163,7 +155,7 @@ def _times(table: Table, clocks: list[Column]) -> tuple[np.datetime64 | float, F
         dates = table.times(*clocks)
         return dates[0], (dates - dates[0]) / np.timedelta64(1, "s")
     times = checked_values(table.path, clocks[0].label, table.numbers(clocks[0]))
-    scale = table.scale(clocks[0], _SECONDS) if clocks[0].unit else 1.0
+    scale = table.scale(clocks[0], UNITS_S) if clocks[0].unit else 1.0
     return float(times[0]) * scale, (times - times[0]) * scale
 
 

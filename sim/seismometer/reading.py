@@ -11,8 +11,9 @@ from ..files import HEAD_BYTES, decode, read_bytes
 from ..parameters import Positive
 from ..tables import DateOrder, DecimalMark
 from ..tables.names import name_key, parse_column, unit_key
+from ..units import UNITS_M_PER_S2
 from . import columns, seed, strong_motion
-from .recording import ACCELERATION, COUNTS, UNITS_M_PER_S2, Channel, Recording
+from .recording import ACCELERATION, COUNTS, Channel, Recording
 
 
 def format_of(head: bytes) -> str | None:

@@ -6,7 +6,6 @@ from functools import cached_property
 from pathlib import Path
 
 import numpy as np
-from scipy.constants import g as G
 
 from ..errors import InputError
 from ..runs import runs
@@ -14,10 +13,6 @@ from ..signals import Floats
 
 ACCELERATION = "m/s²"
 COUNTS = "counts"
-UNITS_M_PER_S2 = {
-    "g": G, "m/s2": 1.0, "gal": 0.01, "cm/s2": 0.01, "mm/s2": 1e-3, "um/s2": 1e-6, "nm/s2": 1e-9, "mg": 1e-3 * G,
-    "ug": 1e-6 * G, "ft/s2": 0.3048,
-}  # fmt: skip
 
 _FEWEST_CLIPPED = 3
 # At the crest of a slow, quantised wave the last level holds up to 1/(√2 − 1) times the samples of the one before.

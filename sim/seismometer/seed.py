@@ -16,17 +16,8 @@ import numpy as np
 from ..errors import InputError, import_extra
 from ..files import HEAD_BYTES, decode, read_bytes
 from ..tables.names import unit_key
-from .recording import (
-    COUNTS,
-    UNITS_M_PER_S2,
-    Channel,
-    Recording,
-    Segment,
-    channel_of,
-    checked_interval,
-    checked_values,
-    unbroken,
-)
+from ..units import UNITS_M_PER_S2
+from .recording import COUNTS, Channel, Recording, Segment, channel_of, checked_interval, checked_values, unbroken
 
 _SAC_HEADER_BYTES = 632
 _SAC_VERSION_AT = 304

@@ -10,13 +10,13 @@ import numpy as np
 from annotated_types import Ge, Le
 from scipy import fft
 from scipy.constants import Boltzmann
-from scipy.constants import g as G
 
 from .. import noise as processes
 from ..allan import AllanCurve, NoiseModel, allan_deviation, fit_flicker_corner, fit_noise_model
 from ..errors import InputError
 from ..parameters import NonNegative, Positive
 from ..signals import Floats
+from ..units import STANDARD_GRAVITY_M_PER_S2 as G
 from .static import StaticRecord
 
 _USUAL_RATE_HZ = 2000.0

@@ -6,11 +6,11 @@ from functools import cached_property
 from typing import Annotated, ClassVar
 
 import numpy as np
-from scipy.constants import g as G
 
 from ..errors import InputError
 from ..parameters import NonNegative, Positive
 from ..signals import Floats, Integers, Signals, Truth
+from ..units import STANDARD_GRAVITY_M_PER_S2 as G
 from .recording import ACCELERATION
 from .sensor import Sensor
 

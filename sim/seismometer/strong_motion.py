@@ -8,7 +8,8 @@ import numpy as np
 from ..errors import InputError
 from ..files import read_text
 from ..signals import Floats
-from .recording import ACCELERATION, UNITS_M_PER_S2, Channel, Recording, Segment, checked_interval, checked_values
+from ..units import UNITS_M_PER_S2
+from .recording import ACCELERATION, Channel, Recording, Segment, checked_interval, checked_values
 
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+)?"
 _FLAGS = re.IGNORECASE | re.MULTILINE | re.ASCII

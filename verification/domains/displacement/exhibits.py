@@ -6,7 +6,7 @@ from typing import Annotated
 import numpy as np
 
 from ....algorithms.displacement.events import alarm_spans, events_of
-from ....campaigns.batch import Batch
+from ....algorithms.outputs import alarm_flags
 from ....sim.displacement.network import Network
 from ....sim.displacement.positions import YEAR_DAYS, as_positions
 from ....sim.errors import InputError
@@ -24,11 +24,6 @@ def _detectors(bench: Bench, names: list[str], scenario: str) -> tuple[list[str]
     """Those that have a score, and a line on each of the others."""
     kept = [name for name in names if bench.subject(name, scenario).is_detector]
     return kept, [f"{name} is an estimator, so it has no alarms to show." for name in names if name not in kept]
-
-
-def _alarms(batch: Batch) -> np.ndarray:
-    detection = batch.detection
-    return (detection.score >= 1.0) & (True if detection.judged is None else detection.judged)
 
 
 @dataclass(frozen=True)
@@ -78,7 +73,7 @@ class StationTable:
         rows, start = [], network.learning_days
         onset = start + network.earthquake_day
         for batch in bench.batches(self.scenario, algorithm, 1.0, self.trials):
-            score, judged, alarms = batch.detection.score, batch.detection.judged, _alarms(batch)
+            score, judged, alarms = batch.detection.score, batch.detection.judged, alarm_flags(batch.detection)
             for trial, station in enumerate(batch.truth.extras["station"]):
                 false = len(
                     alarm_spans(score[trial, start:onset], None if judged is None else judged[trial, start:onset])
@@ -145,11 +140,11 @@ class Response:
         for scenario, panel in zip(self.scenarios, axes, strict=True):
             for k, name in enumerate(names):
                 batches = bench.batches(scenario, name, self.fault, self.trials)
-                parts = [(_alarms(batch), int(np.min(batch.truth.onset))) for batch in batches]
+                parts = [(alarm_flags(batch.detection), int(np.min(batch.truth.onset))) for batch in batches]
                 onset = parts[0][1]
                 share = np.concatenate([alarms for alarms, _ in parts]).mean(axis=0)
                 day = np.arange(max(onset - _DAYS_BEFORE, 0), len(share))
-                marker = plotting.MARKERS[k % len(plotting.MARKERS)]
+                marker = plotting.marker(k)
                 panel.plot(day - onset, 100 * share[day], marker=marker, markersize=3.5, linewidth=1, label=name)
             title = f"{scenario}: {self.fault:g} {getattr(bench.scenario(scenario), 'fault_unit', '')}"
             panel.set(xlabel="days from the fault", ylabel="trials in alarm (%)", ylim=(-3, 103))
@@ -179,7 +174,7 @@ class DetectionCurves:
         figure, (panel,) = plotting.new_figure(height_in=4.0)
         for k, (label, points) in enumerate(curves.items()):
             fault_mm, missed, lower, upper = np.array(sorted(points), dtype=float).T
-            marker = plotting.MARKERS[k % len(plotting.MARKERS)]
+            marker = plotting.marker(k)
             (line,) = panel.plot(fault_mm, 1 - missed, marker=marker, markersize=4, label=plotting.literal(label))
             panel.fill_between(fault_mm, 1 - upper, 1 - lower, color=line.get_color(), alpha=0.15, linewidth=0)
         panel.set(xlabel="step (mm)", ylabel="detection probability", ylim=(-0.03, 1.03))

@@ -9,6 +9,7 @@ from typing import Annotated
 import numpy as np
 
 from ....algorithms.displacement.events import events_of
+from ....algorithms.outputs import valid_values
 from ....campaigns.subject import Subject
 from ....sim.displacement.known_steps import KnownStep, read_known_steps
 from ....sim.displacement.positions import Positions
@@ -17,6 +18,7 @@ from ....sim.errors import InputError
 from ....sim.parameters import Count, Index
 from ...pieces import Table
 from ...recorded.findings import Applied, Columns
+from ..front_ends import noting_errors
 from .scoring import score_station, score_summary, score_table
 from .watched import Watched, position_rows
 
@@ -42,7 +44,7 @@ class Monitoring(SeriesReader):
         names, stations = Counter(path.name for path in paths), []
         for path in paths:
             source = path.name if names[path.name] == 1 else str(path)
-            try:
+            with noting_errors(applied.errors, path):
                 series = self.read(path)
                 applied.warnings.extend(series.warnings)
                 subject = make_subject()
@@ -57,8 +59,6 @@ class Monitoring(SeriesReader):
                     applied.series.append(station.series_rows())
                     applied.alarms.append(station.alarm_rows())
                     applied.summary.append(station.summary())
-            except InputError as error:
-                applied.errors.append(str(error) if str(path) in str(error) else f"{path}: {error}")
         if self.events and stations:
             _score(applied, stations, known, self.events)
         self._draw(applied, stations)
@@ -122,8 +122,7 @@ def _estimates(subject: Subject, series: Series, source: str) -> Columns:
     estimate, numbers = subject.estimate(series.signals()), series.day_numbers
     if estimate.values.shape[1] != numbers[-1] + 1:
         raise InputError(f"{subject.name} returned {estimate.values.shape[1]} epochs. Return one for each day.")
-    values = estimate.values[0].reshape(numbers[-1] + 1, -1)
-    values = values if estimate.valid is None else np.where(estimate.valid[0, :, None], values, np.nan)
+    values = valid_values(estimate)[0].reshape(numbers[-1] + 1, -1)
     rows = {"source": np.full(len(numbers), source), "time": series.days} | position_rows(series)
     return rows | {f"estimate_{k}": column for k, column in enumerate(values[numbers].T)}
 

@@ -6,8 +6,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from ....sim.displacement.positions import DAY_S
 from ....sim.displacement.series import SeriesReader, UnitUnknownError, holds_positions
+from ....sim.units import DAY_S
 from ...recorded.findings import Inspection
 
 

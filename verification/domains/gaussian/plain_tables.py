@@ -7,15 +7,18 @@ from typing import Annotated, ClassVar
 
 import numpy as np
 
+from ....algorithms.outputs import judged_score
 from ....campaigns.subject import Subject
 from ....sim.errors import InputError
 from ....sim.parameters import Positive
+from ....sim.runs import is_gap
 from ....sim.signals import Floats, Signals
 from ....sim.tables import Column, DateOrder, DecimalMark, Table, peek_table, read_table
+from ....sim.units import UNITS_S
 from ...pieces import Picture
 from ...recorded.findings import Applied, Inspection, alarm_runs
+from ..front_ends import date_or_seconds, noting_errors
 
-_GAP_INTERVALS = 1.5
 _FEWEST_NOMINAL_ROWS = 20
 
 
@@ -26,7 +29,7 @@ def _times(table: Table) -> tuple[Column | None, np.ndarray]:
         return None, np.arange(len(table), dtype=float)
     times: np.ndarray
     if not table.holds_dates(column):
-        times = table.numbers(column) * (table.scale(column, {"s": 1.0, "ms": 1e-3}) if column.unit else 1.0)
+        times = table.numbers(column) * (table.scale(column, UNITS_S) if column.unit else 1.0)
     else:
         times = table.times(column)
     if len(backward := np.flatnonzero(np.less_equal(times[1:], times[:-1]))):
@@ -65,8 +68,8 @@ class TableReader:
             return Inspection("table", epochs=len(table), channels=channels, skipped=skipped)
         steps_s = np.diff(times) / (np.timedelta64(1, "s") if times.dtype.kind == "M" else 1.0)
         interval_s = float(np.median(steps_s))
-        start, end = (time.item().isoformat() if times.dtype.kind == "M" else float(time) for time in times[[0, -1]])
-        gaps = int((steps_s > _GAP_INTERVALS * interval_s).sum())
+        start, end = map(date_or_seconds, times[[0, -1]])
+        gaps = int(is_gap(steps_s, interval_s).sum())
         return Inspection("table", start, end, interval_s, len(table), channels, gaps, skipped)
 
 
@@ -84,10 +87,8 @@ class ChartApplication:
     def apply(self, make_subject: Callable[..., Subject], paths: list[Path]) -> Applied:
         applied = Applied([], [])
         for path in paths:
-            try:
+            with noting_errors(applied.errors, path):
                 self._add(applied, make_subject(), path)
-            except InputError as error:
-                applied.errors.append(str(error))
         return applied
 
     def _values(self, table: Table, time_column: Column | None) -> tuple[str, Floats]:
@@ -111,11 +112,7 @@ class ChartApplication:
         subject.fit(Signals(values[None, : self.nominal_rows]))
         times, values = times[self.nominal_rows :], values[self.nominal_rows :]
         detection = subject.detect(Signals(values[None].copy()))
-        score = (
-            detection.score[0]
-            if detection.judged is None
-            else np.where(detection.judged[0], detection.score[0], np.nan)
-        )
+        score = judged_score(detection)[0]
         statistic = score if detection.statistic is None else detection.statistic[0]
         starts = [start for start, _ in alarm_runs(detection)]
         series = {"source": np.full(len(times), path.name), "time": times, "channel": np.full(len(times), name)}

@@ -8,6 +8,7 @@ from typing import Annotated
 import numpy as np
 
 from ....algorithms.gbas.monitor import Monitor
+from ....algorithms.outputs import judged_score
 from ....campaigns.subject import Subject
 from ....sim.errors import InputError
 from ....sim.files import read_head
@@ -21,6 +22,7 @@ from ....sim.gnss.times import show
 from ....sim.runs import runs
 from ....sim.signals import Floats
 from ...recorded.findings import Applied, Columns
+from ..front_ends import noting_errors
 
 _FEW_SAMPLES = 50
 
@@ -51,10 +53,8 @@ class MonitorApplication:
             raise InputError(f"{paths[0]} holds orbits, and no observations. Name a RINEX observation file as well.")
         applied = Applied([], [])
         for path in dict.fromkeys(path for path in paths if path not in orbits):
-            try:
+            with noting_errors(applied.errors, path):
                 _add(applied, _monitor(make_subject, read_recording(path, orbits, self.signal)), make_subject())
-            except InputError as error:
-                applied.errors.append(str(error) if path.name in str(error) else f"{path}: {error}")
         if applied.series and not orbits:
             applied.warnings.insert(0, NO_ORBITS)
         return applied
@@ -109,7 +109,7 @@ def _judge(found: Monitored, subject: Subject, epochs: slice) -> None:
         begin, end = max(start, first), min(stop, last)
         if begin < end and stop - start > 1:
             detection = subject.detect(cut_windows([(found.recording, column, start)], stop - start))
-            score = detection.score if detection.judged is None else np.where(detection.judged, detection.score, np.nan)
+            score = judged_score(detection)
             statistic = np.asarray(score if detection.statistic is None else detection.statistic)
             if statistic.ndim > 2:
                 statistic = score

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from scipy import special
 
 from ....algorithms.gbas.monitor import Monitor
+from ....algorithms.outputs import judged_score
 from ....sim.gbas import Station
 from ....sim.gbas.envelope import CORE_SIGMAS, GRID_RAD, Sample, fit_envelope, overbound
 from ....sim.gbas.specification import Specification
@@ -38,7 +39,7 @@ class Thresholds(ByMonitor):
             sample = Sample.of(case.specification.statistic, signals, station.lead_s)
             if not isinstance(monitor, Monitor) or monitor.statistic != case.specification.statistic:
                 detection, settled = subject.detect(signals), np.s_[:, -sample.values.shape[1] :]
-                score = np.where(True if detection.judged is None else detection.judged, detection.score, np.nan)
+                score = judged_score(detection)
                 _dots(panel, sample._replace(values=score[settled]))
                 panel.axhline(1.0, label="threshold", **plotting.LIMIT_LINE)
                 panel.set(ylabel="score", title=plotting.literal(case.name))

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from matplotlib.axes import Axes
 
+from ....algorithms.outputs import judged_score
 from ....campaigns import streams
 from ....sim.gbas import Ranging
 from ....sim.gbas.signals import Arc
@@ -76,7 +77,7 @@ def _run(bench: Bench, case: Case) -> _Day:
         if arc.signals.values.shape[1] < timing.epochs:
             continue
         detection = subject.detect(arc.signals)
-        score = np.where(True if detection.judged is None else detection.judged, detection.score, np.nan)
+        score = judged_score(detection)
         day.checks += [(arc.first + onset, not score[0, onset + timing.check] >= 1.0) for onset in onsets]
         quiet = ~np.isnan(score)
         quiet[:, : timing.onset] = False

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.ticker import NullFormatter
 
 from ....algorithms.gbas.monitor import Monitor
+from ....algorithms.outputs import alarm_flags
 from ....campaigns.batch import Batch
 from ....sim.errors import InputError
 from ....sim.gbas import Station
@@ -105,7 +106,7 @@ def _times(case: Case, station: Station, batch: Batch, chosen: np.ndarray, refer
         signals = batch.at(float(rate)).signals
         arrays = {name: value[chosen] for name, value in vars(signals).items() if isinstance(value, np.ndarray)}
         detection = batch.subject.detect(replace(signals, **arrays))
-        alarms = ((detection.score >= 1.0) & (True if detection.judged is None else detection.judged))[:, onset:]
+        alarms = alarm_flags(detection)[:, onset:]
         first_alarm.append(np.median(np.where(alarms.any(axis=1), alarms.argmax(axis=1) * interval_s, np.inf)))
         if comparable and detection.statistic is not None:
             mean, sigma = envelope.at(arrays["elevation_rad"][:, onset:] if "elevation_rad" in arrays else None)

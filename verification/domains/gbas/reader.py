@@ -7,12 +7,13 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ....sim.files import decode
-from ....sim.gnss import Format, Observations, read_almanac, read_observations, read_orbits, recognise
+from ....sim.gnss import Observations, read_almanac, read_observations, read_orbits, recognise
 from ....sim.gnss.broadcast import BroadcastOrbits
-from ....sim.gnss.formats import read_as
+from ....sim.gnss.formats import Format, read_as
 from ....sim.gnss.signal_names import SYSTEM_NAMES
 from ....sim.gnss.sp3 import PreciseOrbits
 from ....sim.gnss.times import show
+from ....sim.runs import is_gap
 from ...recorded.findings import Inspection
 
 _UNITS = {"C": "m", "L": "cycles", "D": "Hz", "S": "dB-Hz"}
@@ -75,7 +76,7 @@ def _orbits(path: Path) -> Inspection:
         ]
         steps_s = np.diff(orbits.node_s)
         interval_s = float(np.median(steps_s))
-        gaps = int((steps_s > 1.5 * interval_s).sum())
+        gaps = int(is_gap(steps_s, interval_s).sum())
         return Inspection(orbits.format, *span, interval_s, len(orbits.node_s), channels, gaps, skipped, details)
     assert isinstance(orbits, BroadcastOrbits)
     channels = [

@@ -8,10 +8,11 @@ from typing import Annotated
 import numpy as np
 
 from ....algorithms.inertial.georeferencing import exterior_orientation
-from ....algorithms.outputs import Estimate
+from ....algorithms.outputs import Estimate, judged_score, valid_values
 from ....campaigns.subject import Subject
 from ....sim.errors import InputError, PluginError
 from ....sim.files import read_head
+from ....sim.gnss.times import stamps
 from ....sim.inertial import recording
 from ....sim.inertial.frames import matrix_from_euler
 from ....sim.inertial.rtklib import QUALITIES, Fixes, is_rtklib
@@ -55,7 +56,7 @@ class InertialApplication(Protocol):
         qualities = ", ".join(f"{np.sum(fixes.quality == q):,} {QUALITIES.get(q, q)}" for q in np.unique(fixes.quality))
         summary = [f"{log.path.name}: {times_s[-1]:.0f} s at {1 / log.interval_s:.0f} Hz. Fixes: {qualities}."]
         applied = Applied([], None, summary + prepared.findings, prepared.warnings + warnings)
-        rows: Columns = {"source": np.full(len(times_s), log.path.name), "time": recording.stamps(start_s + times_s)}
+        rows: Columns = {"source": np.full(len(times_s), log.path.name), "time": stamps(start_s + times_s)}
         subject.fit(prepared.calibration)
         given = replace(prepared.signals, values=prepared.signals.values.copy())
         if subject.is_detector:
@@ -97,7 +98,7 @@ class InertialApplication(Protocol):
         names = ("sensor_east_m", "sensor_north_m", "sensor_up_m", "omega_deg", "phi_deg", "kappa_deg")
         values = np.hstack([found.position_m, np.degrees(found.omega_phi_kappa_rad)]).round(6)
         columns: Columns = {"source": np.full(len(at), self.exposures.name)}
-        columns["time"] = recording.stamps(prepared.start_gps_s + events_s)
+        columns["time"] = stamps(prepared.start_gps_s + events_s)
         columns |= {name: np.asarray(column)[at] for name, column in _trajectory(estimate, prepared).items()}
         return columns | dict(zip(names, values.T, strict=True))
 
@@ -123,7 +124,7 @@ def _checked(name: str, estimate: Estimate, times_s: Floats, warnings: list[str]
         if not estimate.valid[0, -1]:
             lost_s = times_s[np.flatnonzero(np.r_[True, estimate.valid[0]])[-1]]
             raise InputError(f"{name} diverged: it has no solution from {lost_s:.0f} s after the first fix. {CAUSES}")
-        estimate = replace(estimate, values=np.where(estimate.valid[..., None], estimate.values, np.nan))
+        estimate = replace(estimate, values=valid_values(estimate))
     square, freedom = (estimate.extras.get(f"innovation_{part}") for part in ("square", "freedom"))
     if square is None or freedom is None or not (tested := freedom[0] > 0).any():
         return estimate
@@ -180,7 +181,7 @@ def _detected(subject: Subject, prepared: Recording, rows: Columns, applied: App
 
     detection, times_s = subject.detect(prepared.signals), prepared.signals.times_s
     judged = np.ones(len(times_s), dtype=bool) if detection.judged is None else detection.judged[0]
-    score = np.where(judged, detection.score[0], np.nan)
+    score = judged_score(detection)[0]
     statistic = detection.statistic
     statistic = np.where(judged, statistic[0], np.nan) if statistic is not None and statistic.ndim == 2 else score
     series = rows | {"channel": np.full(len(times_s), "fix"), "statistic": statistic, "score": score}

@@ -69,7 +69,7 @@ class ErrorHistory:
         names: tuple[QuantityName, ...] = ("horizontal", "vertical")
         rows, times_s, watched = [], np.zeros(1), np.zeros(1, dtype=bool)
         for index, algorithm in enumerate(self.algorithms):
-            errors, sigmas, colour = [], [], plotting.COLOURS[index % len(plotting.COLOURS)]
+            errors, sigmas, colour = [], [], plotting.colour(index)
             for batch in bench.batches(self.scenario, algorithm, trials=self.trials):
                 times_s, watched = inertial(batch.signals).times_s, batch.watched().any(axis=0)
                 errors.append(state_errors(batch, slice(3))[..., :3].copy())

@@ -9,6 +9,7 @@ from annotated_types import Ge, Le
 
 from ....algorithms.inertial.georeferencing import Orientation, exterior_orientation, ground_error_m
 from ....algorithms.inertial.mechanisation import inertial
+from ....algorithms.outputs import valid_values
 from ....campaigns.batch import Batch
 from ....campaigns.outcomes import Outcomes
 from ....sim.errors import InputError, PluginError
@@ -46,7 +47,7 @@ def estimated_states(batch: Batch) -> Floats:
             f"Plug-in {batch.subject.name} returned an estimate of shape {estimate.values.shape}; expected {expected}: "
             "position, velocity, roll, pitch and yaw at every epoch."
         )
-    return estimate.values if estimate.valid is None else np.where(estimate.valid[..., None], estimate.values, np.nan)
+    return valid_values(estimate)
 
 
 def true_states(batch: Batch, columns: slice = slice(None)) -> Floats:

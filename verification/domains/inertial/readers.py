@@ -7,15 +7,14 @@ from typing import ClassVar
 import numpy as np
 
 from ....sim.files import read_head
+from ....sim.gnss.times import stamps
 from ....sim.inertial.error_files import is_kalibr, read_kalibr
 from ....sim.inertial.imu_log import ImuFormat, read_imu_log, sensor_columns
-from ....sim.inertial.recording import stamps
 from ....sim.inertial.rtklib import QUALITIES, is_rtklib, read_rtklib
+from ....sim.runs import is_gap
 from ....sim.signals import Floats
 from ....sim.tables import peek_table
 from ...recorded.findings import Inspection
-
-_GAP_INTERVALS = 1.5
 
 
 def _dates(gps_s: Floats) -> list[str]:
@@ -60,7 +59,7 @@ class RtklibReader:
         first = (fixes.geodetic[0] * (180 / np.pi, 180 / np.pi, 1)).round(9).tolist()
         details = {"time_system": "GPS"} | dict(zip(("latitude_deg", "longitude_deg", "height_m"), first, strict=True))
         quality = {str(QUALITIES.get(q, q)): int(np.sum(fixes.quality == q)) for q in np.unique(fixes.quality)}
-        gaps, (start, end) = int(np.sum(steps_s > _GAP_INTERVALS * (interval_s or 0))), _dates(fixes.times_s)
+        gaps, (start, end) = int(is_gap(steps_s, interval_s).sum()), _dates(fixes.times_s)
         return Inspection(
             "RTKLIB solution",
             start,

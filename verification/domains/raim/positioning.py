@@ -12,8 +12,11 @@ from ....sim.errors import InputError
 from ....sim.files import read_head
 from ....sim.gnss import Orbits, read_observations, read_orbits, recognise
 from ....sim.parameters import Index
-from ....sim.raim import Ranges, Receiver, Recording, linearise
+from ....sim.raim import Receiver, linearise
+from ....sim.raim.ranges import part_of
+from ....sim.raim.recording import Recording
 from ...recorded.findings import Applied, Columns
+from ..front_ends import noting_errors
 from .fixes import Fixes, solve
 
 _FAR_M = 1000.0
@@ -30,10 +33,8 @@ class Positioning(Receiver):
         applied = Applied([], [] if make_subject().is_detector else None)
         observation_paths, orbit_files = _sorted_files(paths, applied.errors)
         for path in observation_paths:
-            try:
+            with noting_errors(applied.errors, path):
                 self._add(applied, make_subject(), path, orbit_files)
-            except InputError as error:
-                applied.errors.append(str(error))
         return applied
 
     def _add(self, applied: Applied, subject: Subject, path: Path, orbit_files: list[Orbits]) -> None:
@@ -63,7 +64,7 @@ class Positioning(Receiver):
 def _sorted_files(paths: list[Path], errors: list[str]) -> tuple[list[Path], list[Orbits]]:
     observations, orbits = [], []
     for path in dict.fromkeys(paths):
-        try:
+        with noting_errors(errors, path):
             kind = recognise(read_head(path))
             if kind in ("RINEX navigation", "SP3"):
                 orbits.append(read_orbits(path))
@@ -74,8 +75,6 @@ def _sorted_files(paths: list[Path], errors: list[str]) -> tuple[list[Path], lis
                     f"{path} {f'is a {kind}, too coarse for positioning' if kind else 'is neither RINEX nor SP3'}. "
                     "Give RINEX observations and a navigation or SP3 file; unpack .Z, .zip and .bz2 files first."
                 )
-        except InputError as error:
-            errors.append(str(error))
     if not (observations and orbits):
         lacking = "a navigation or SP3 file of the same day" if observations else "a RINEX observation file"
         raise InputError("\n".join(errors) or f"Positioning needs observations and orbits. Add {lacking}.")
@@ -83,9 +82,7 @@ def _sorted_files(paths: list[Path], errors: list[str]) -> tuple[list[Path], lis
 
 
 def _part(recording: Recording, epochs: slice) -> Recording:
-    whole = recording.ranges
-    fields = {name: getattr(whole, name)[:, epochs] for name in ("values", "geometry", "sigma_m", "clocks")}
-    ranges = Ranges(interval_s=whole.interval_s, **fields)
+    ranges = part_of(recording.ranges, np.s_[:, epochs])
     return replace(recording, times=recording.times[epochs], reference_m=recording.reference_m[epochs], ranges=ranges)
 
 

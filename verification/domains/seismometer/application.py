@@ -1,12 +1,13 @@
 """`apply` for seismic records: fit on a quiet span, then run over each channel."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
 import numpy as np
 
+from ....algorithms.outputs import judged_score
 from ....algorithms.seismometer.elliptic import Elliptic
 from ....campaigns.subject import Subject
 from ....sim.errors import InputError
@@ -16,6 +17,7 @@ from ....sim.seismometer.reading import ReadOptions
 from ....sim.seismometer.recording import Channel, Segment, joined
 from ....sim.signals import Floats, Signals
 from ...recorded.findings import Applied, Columns, alarm_runs
+from ..front_ends import noting_errors
 from .assessment import Filtered, assess
 from .driving import drive
 
@@ -34,18 +36,15 @@ class SeismicApplication(ReadOptions):
         applied = Applied([], [] if make_subject().is_detector else None)
         responses = tuple(filter(seed.holds_stations, paths))
         for path in [path for path in paths if path not in responses] or paths:
-            try:
+            with noting_errors(applied.errors, path):
                 recording = self.read(path, responses)
-            except InputError as error:
-                applied.errors.append(str(error))
-                continue
-            applied.warnings.extend(recording.warnings)
-            while recording.channels:  # each is let go once it is filtered
-                channel = recording.channels.pop(0)
-                try:
-                    self._add(applied, make_subject, path.name, channel)
-                except InputError as error:
-                    applied.errors.append(f"{path}, {channel.name}: {error}")
+                applied.warnings.extend(recording.warnings)
+                while recording.channels:  # each is let go once it is filtered
+                    channel = recording.channels.pop(0)
+                    try:
+                        self._add(applied, make_subject, path.name, channel)
+                    except InputError as error:
+                        applied.errors.append(f"{path}, {channel.name}: {error}")
         applied.warnings[:] = dict.fromkeys(applied.warnings)
         return applied
 
@@ -127,9 +126,7 @@ def _filter(subject: Subject, channel: Channel, segment: Segment) -> dict[str, n
 
 def _detect(subject: Subject, channel: Channel, segment: Segment) -> dict[str, np.ndarray]:
     detection = subject.detect(Signals(segment.values[None].copy(), channel.interval_s))
-    if detection.judged is not None:
-        detection = replace(detection, score=np.where(detection.judged, detection.score, np.nan))
-    score, starts = detection.score[0], np.zeros(len(segment.values), dtype=bool)
+    score, starts = judged_score(detection)[0], np.zeros(len(segment.values), dtype=bool)
     starts[[start for start, _ in alarm_runs(detection)]] = True
     statistic = score if detection.statistic is None or detection.statistic.ndim != 2 else detection.statistic[0]
     seconds = segment.start_s + channel.interval_s * np.arange(len(score))

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
 import numpy as np
-from scipy.constants import g as G
 
 from ....algorithms.seismometer.arma import whiteness
 from ....algorithms.seismometer.arma_kalman import ArmaKalman
@@ -13,14 +12,13 @@ from ....algorithms.seismometer.elliptic import one_axis
 from ....campaigns.subject import Subject
 from ....sim.parameters import Count, Positive
 from ....sim.seismometer.sensor import AllanFit
+from ....sim.units import MICRO_G
 from ... import plotting
 from ...exhibits import Bench
 from ...pieces import Table
 from .drawing import draw_density
 from .driving import drive, watched_window
 from .signal_exhibits import OfAlgorithms
-
-_MICRO_G = 1e-6 * G
 
 
 @dataclass(frozen=True)
@@ -35,7 +33,7 @@ class NoiseSpectra(OfAlgorithms):
         for name, subject in subjects.items():
             output = drive(subject, batch.signals)
             values = output.values[:, output.during(watched_window(batch))]
-            draw_density(panel, values / _MICRO_G, output.interval_s, self.look(name))
+            draw_density(panel, values / MICRO_G, output.interval_s, self.look(name))
         panel.set_ylabel("one-sided density (µg/√Hz)")
         plotting.legend(figure, 4)
         return [plotting.picture(figure, f"The noise at rest, over {len(batch)} trials.")]
@@ -92,10 +90,10 @@ class Allan:
         fit = AllanFit.of(values, interval_s)
         curve = fit.curve
         figure, (panel,) = plotting.new_figure(height_in=4.0)
-        low, middle, high = (part / _MICRO_G for part in (curve.low, curve.deviation, curve.high))
+        low, middle, high = (part / MICRO_G for part in (curve.low, curve.deviation, curve.high))
         errors = np.maximum([middle - low, high - middle], 0.0)
         panel.errorbar(curve.tau_s, middle, errors, fmt="o", markersize=4, label="measured, with 95% bounds")
-        panel.loglog(curve.tau_s, fit.deviation / _MICRO_G, label="fitted model")
+        panel.loglog(curve.tau_s, fit.deviation / MICRO_G, label="fitted model")
         panel.set(xlabel="averaging time (s)", ylabel="Allan deviation (µg)")
         plotting.legend(figure)
         duration_s = len(values) * interval_s

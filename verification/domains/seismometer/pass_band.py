@@ -7,7 +7,6 @@ from typing import Annotated, ClassVar
 import numpy as np
 from annotated_types import MinLen
 from scipy import fft
-from scipy.constants import g as G
 
 from ....algorithms.seismometer.elliptic import one_axis
 from ....campaigns.batch import Batch
@@ -16,6 +15,7 @@ from ....campaigns.subject import Subject
 from ....sim.errors import InputError
 from ....sim.parameters import NonNegative, Positive
 from ....sim.signals import Floats, Signals
+from ....sim.units import STANDARD_GRAVITY_M_PER_S2 as G
 from .driving import drive
 
 _SHORTEST_PERIOD_S = 20.0

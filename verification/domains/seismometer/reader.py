@@ -10,6 +10,7 @@ from ....sim.seismometer import columns, seed
 from ....sim.seismometer.reading import ReadOptions, format_of
 from ....sim.seismometer.recording import ACCELERATION, Channel
 from ...recorded.findings import Inspection
+from ..front_ends import date_or_seconds
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,18 +31,14 @@ class SeismicReader(ReadOptions):
         intervals = {channel.interval_s for channel in channels}
         return Inspection(
             recording.format,
-            _plain(spans.min()),
-            _plain(spans.max()),
+            date_or_seconds(spans.min()),
+            date_or_seconds(spans.max()),
             intervals.pop() if len(intervals) == 1 else None,
             max(channel.samples for channel in channels),
             [_channel(channel) for channel in channels],
             sum(len(channel.gaps) for channel in channels),
             recording.warnings,
         )
-
-
-def _plain(time: Any) -> str | float:
-    return time.item().isoformat() if isinstance(time, np.datetime64) else float(time)
 
 
 def _channel(channel: Channel) -> dict[str, Any]:

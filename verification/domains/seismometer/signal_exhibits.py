@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
 import numpy as np
-from scipy.constants import g as G
 
 from ....algorithms.seismometer.arma_kalman import ArmaKalman
 from ....algorithms.seismometer.elliptic import Elliptic, one_axis
 from ....campaigns.subject import Subject
 from ....sim.parameters import Count, Positive
+from ....sim.units import MICRO_G
+from ....sim.units import STANDARD_GRAVITY_M_PER_S2 as G
 from ... import plotting
 from ...exhibits import Bench
 from ...pieces import Table
@@ -32,7 +33,7 @@ class OfAlgorithms:
 
     def draw(self, bench: Bench) -> list[Any]:
         subjects = {name: bench.subject(name, self.scenario) for name in self.algorithms}
-        estimators = {name: one for name, one in subjects.items() if callable(getattr(one.plugin, "estimate", None))}
+        estimators = {name: one for name, one in subjects.items() if one.is_estimator}
         left_out = [f"{name} is a detector, and is not shown." for name in subjects if name not in estimators]
         return left_out + (self.pieces(bench, estimators) if estimators else [])
 
@@ -42,7 +43,7 @@ class OfAlgorithms:
     def look(self, name: str) -> dict[str, Any]:
         """A line of the same colour and dash in every exhibit that lists the algorithms in the same order."""
         k = self.algorithms.index(name)
-        colour, dash = plotting.COLOURS[k % len(plotting.COLOURS)], LINE_STYLES[k % len(LINE_STYLES)]
+        colour, dash = plotting.colour(k), LINE_STYLES[k % len(LINE_STYLES)]
         return {"label": plotting.literal(name), "color": colour, "linestyle": dash}
 
     def interval_s(self, bench: Bench) -> float:
@@ -91,7 +92,7 @@ class SineTest(OfAlgorithms):
         batch = bench.batch(self.scenario, self.algorithms[0], self.fault, self.trials)
         rest, window, rows = batch.at(0.0).signals, watched_window(batch), []
         for name, subject in subjects.items():
-            for panel, signals, unit, most_s in ((top, batch.signals, G, _SHOWN_S), (bottom, rest, 1e-6 * G, 5.0)):
+            for panel, signals, unit, most_s in ((top, batch.signals, G, _SHOWN_S), (bottom, rest, MICRO_G, 5.0)):
                 output = drive(subject, replace(signals, values=signals.values[:1]))
                 values = output.values[0, output.during(window)][: max(round(most_s / output.interval_s), 20)]
                 # At rest the calmer output is drawn over the noisier one, which would hide it.
@@ -144,7 +145,7 @@ class RangeAgainstDistortion(OfAlgorithms):
             panel.annotate(f"{ratio:g}", place, (7, -11), textcoords="offset points", color=plotting.GREY)
         points = {name: point(subject) for name, subject in subjects.items()}
         for name, (error_db, gain_db) in points.items():
-            marker = plotting.MARKERS[self.algorithms.index(name) % len(plotting.MARKERS)]
+            marker = plotting.marker(self.algorithms.index(name))
             panel.plot(error_db, gain_db, **self.look(name) | {"linestyle": "", "marker": marker, "markersize": 8})
         panel.axvline(self.tolerance_db, label=f"{self.tolerance_db:g} dB", **plotting.LIMIT_LINE)
         panel.set(xlabel=f"largest gain error from 0.1 to {pass_hz:g} Hz (dB)", ylabel="range over the low-pass (dB)")
