@@ -2,8 +2,8 @@
 
 from .cycle_slip import CycleSlipTest
 from .filters import Loose, Tight
-from .georeferencing import exterior_orientation, ground_error_m
+from .georeferencing import exterior_orientation
 from .innovation import InnovationTest
 from .strapdown import Strapdown
 
-__all__ = ["CycleSlipTest", "InnovationTest", "Loose", "Strapdown", "Tight", "exterior_orientation", "ground_error_m"]
+__all__ = ["CycleSlipTest", "InnovationTest", "Loose", "Strapdown", "Tight", "exterior_orientation"]

@@ -1,5 +1,8 @@
-"""Filters that lower an accelerometer's noise, and the ARMA model of that noise."""
+"""Filters that lower an accelerometer's noise. See docs/domains/seismometer.md."""
 
-from .arma import ArmaModel, Whiteness, fit_arma, select_arma, whiteness
+from .arma import fit_arma as fit_arma  # for the benchmarks; not public
+from .arma_kalman import ArmaKalman
+from .elliptic import Elliptic
+from .raw import Raw
 
-__all__ = ["ArmaModel", "Whiteness", "fit_arma", "select_arma", "whiteness"]
+__all__ = ["ArmaKalman", "Elliptic", "Raw"]

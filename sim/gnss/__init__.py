@@ -2,20 +2,16 @@
 
 from .almanac import read_almanac
 from .constellation import Constellation, nominal_galileo, nominal_gps
-from .formats import Format, recognise
-from .observations import Observations, Signal
+from .formats import recognise
+from .observations import Observations
 from .orbit_files import read_orbits
-from .orbits import Klobuchar, Orbits, States
+from .orbits import Orbits
 from .sidereon_adapter import read_observations
 
 __all__ = [
     "Constellation",
-    "Format",
-    "Klobuchar",
     "Observations",
     "Orbits",
-    "Signal",
-    "States",
     "nominal_galileo",
     "nominal_gps",
     "read_almanac",

@@ -3,7 +3,7 @@
 from .ranges import Ranges
 from .receiver import Receiver
 from .recorded import RecordedRanges
-from .recording import Recording, linearise
+from .recording import linearise
 from .simulated import Pseudoranges
 
-__all__ = ["Pseudoranges", "Ranges", "Receiver", "RecordedRanges", "Recording", "linearise"]
+__all__ = ["Pseudoranges", "Ranges", "Receiver", "RecordedRanges", "linearise"]

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from gnss.rinex_writer import ALPHA, BETA
-from navbench.sim.gnss import Klobuchar, atmosphere
+from navbench.sim.gnss import atmosphere
+from navbench.sim.gnss.orbits import Klobuchar
 
 
 def doubles(rtk, values):

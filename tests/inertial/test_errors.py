@@ -8,8 +8,9 @@ from hypothesis import strategies as st
 from inertial.support import imu_rows, trials, write_imu
 from navbench.sim import InputError
 from navbench.sim.allan import allan_deviation
-from navbench.sim.inertial import GRADES, ErrorModel, Rest
+from navbench.sim.inertial import ErrorModel, Rest
 from navbench.sim.inertial.error_files import fit_at_rest, read_error_terms
+from navbench.sim.inertial.grades import GRADES
 
 KALIBR = """%YAML:1.0
 accelerometer_noise_density: 1.86e-03 # m/s²/√Hz

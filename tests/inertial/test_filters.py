@@ -7,16 +7,11 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from inertial.support import trials
-from navbench.algorithms.inertial import (
-    CycleSlipTest,
-    InnovationTest,
-    Loose,
-    Tight,
-    exterior_orientation,
-    ground_error_m,
-)
+from navbench.algorithms.inertial import CycleSlipTest, InnovationTest, Loose, Tight, exterior_orientation
+from navbench.algorithms.inertial.georeferencing import ground_error_m
 from navbench.sim import InputError
-from navbench.sim.inertial import Drive, Origin, Survey, state_error
+from navbench.sim.inertial import Drive, Survey
+from navbench.sim.inertial.frames import Origin, state_error
 
 MODELLED = ("gyro_bias_deg_per_h", "gyro_noise_deg_per_sqrt_h", "accel_bias_ug", "accel_noise_ug_per_sqrt_hz")
 MODELLED += ("position_m", "velocity_m_per_s", "tilt_arcsec", "azimuth_arcsec")

@@ -9,8 +9,9 @@ import pytest
 from inertial.support import IMU_HEADER, START_GPS_S, imu_rows, trials, write_imu, write_pos
 from navbench.algorithms.inertial import Loose
 from navbench.sim import InputError
-from navbench.sim.inertial import Drive, Rest, Survey, state_error
+from navbench.sim.inertial import Drive, Rest, Survey
 from navbench.sim.inertial.axes import body_from_axes
+from navbench.sim.inertial.frames import state_error
 from navbench.verification import apply
 from navbench.verification.domains.inertial.preparing import Installation
 from navbench.verification.domains.inertial.recorded import Recorded

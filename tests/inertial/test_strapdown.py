@@ -10,8 +10,8 @@ from inertial.support import trials
 from navbench.algorithms.inertial import Loose, Strapdown, error_dynamics, mechanisation
 from navbench.sim import InputError, Signals
 from navbench.sim.earth import radii_of_curvature_m
-from navbench.sim.inertial import Drive, Rest, Survey, state_error
-from navbench.sim.inertial.frames import matrix_from_euler
+from navbench.sim.inertial import Drive, Rest, Survey
+from navbench.sim.inertial.frames import matrix_from_euler, state_error
 
 
 def error_with_bias(bias, duration_s, **settings):

@@ -4,7 +4,8 @@ import json
 import numpy as np
 import pytest
 
-from navbench.sim.seismometer import read_recording, response_spectrum
+from navbench.sim.seismometer import read_recording
+from navbench.sim.seismometer.response_spectrum import response_spectrum
 from navbench.sim.seismometer.sensor import AllanFit
 from navbench.verification import apply, inspect
 from navbench.verification.domains.seismometer.reader import SeismicReader

@@ -8,7 +8,7 @@ from statsmodels.tsa.arima.model import ARIMA
 from statsmodels.tsa.arima_process import arma_acovf
 from statsmodels.tsa.statespace.kalman_filter import KalmanFilter
 
-from navbench.algorithms.seismometer import ArmaModel, fit_arma, select_arma, whiteness
+from navbench.algorithms.seismometer.arma import ArmaModel, fit_arma, select_arma, whiteness
 from navbench.algorithms.seismometer.arma_kalman import ArmaKalman
 from navbench.algorithms.seismometer.elliptic import Elliptic
 from navbench.algorithms.seismometer.noise_filter import NoiseFilter

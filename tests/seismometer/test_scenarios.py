@@ -5,8 +5,8 @@ import pytest
 from scipy import signal
 
 from navbench.sim import InputError
-from navbench.sim.seismometer import response_spectrum
 from navbench.sim.seismometer.accelerogram import Accelerogram
+from navbench.sim.seismometer.response_spectrum import response_spectrum
 from navbench.sim.seismometer.shaking import Sine, Sweep
 from seismometer.seismic_files import G, peer_text, quake, table_text
 

@@ -12,7 +12,7 @@ from ....campaigns.subject import Subject
 from ....sim import earth
 from ....sim.errors import PluginError
 from ....sim.gnss.times import Times
-from ....sim.raim import Recording
+from ....sim.raim.recording import Recording
 from ....sim.signals import Flags, Floats, Integers
 from ...recorded.findings import Columns
 

@@ -5,8 +5,9 @@ from typing import Annotated
 
 import numpy as np
 
-from ....algorithms.raim import Subsets, Tls, Wls
+from ....algorithms.raim import Tls, Wls
 from ....algorithms.raim.decision import thresholds
+from ....algorithms.raim.tls import Subsets
 from ....campaigns.batch import Batch
 from ....sim.errors import InputError
 from ....sim.parameters import Count, Index, Positive
