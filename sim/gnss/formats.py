@@ -15,9 +15,14 @@ _YUMA = re.compile(r"^[ \t]*ID[ \t]*:.*\s+Health[ \t]*:", re.IGNORECASE | re.MUL
 _SEM = re.compile(r"\d+\b.*\n[ \t]*\d+[ \t]+\d+[ \t]*\n(?:\s*\d+[ \t]*\n){3}[ \t]*\S*\.\S+[ \t]+\S+[ \t]+\S+[ \t]*\n")
 
 
+def _plain_spaces(text: str) -> str:
+    """Text copied from a web page keeps its columns with no-break spaces."""
+    return text.replace("\xa0", " ")
+
+
 def recognise(head_text: str) -> Format | None:
     """The format of a file that begins with this text (4 kB is enough), or None. Hatanaka counts as observations."""
-    head = head_text[:_HEAD_CHARACTERS]
+    head = _plain_spaces(head_text[:_HEAD_CHARACTERS])
     start = head.lstrip()
     first = start.partition("\n")[0]
     if "CRINEX VERS" in first:
@@ -34,7 +39,7 @@ def recognise(head_text: str) -> Format | None:
 
 def read_as(path: Path, *wanted: Format) -> tuple[Format, str]:
     """A file's format and text, provided that the format is one of those wanted."""
-    text = read_text(path)
+    text = _plain_spaces(read_text(path))
     found = recognise(text)
     if found is None:
         raise InputError(

@@ -4,10 +4,10 @@ import contextlib
 
 import numpy as np
 import pytest
-from gnss import rinex_writer as rinex
 from hypothesis import given
 from hypothesis import strategies as st
 
+from gnss import rinex_writer as rinex
 from navbench.sim import InputError
 from navbench.sim.gnss import read_almanac, read_observations, read_orbits, recognise
 
@@ -47,6 +47,26 @@ def use(kind, path):
 def test_recognise(name):
     kind, text = SAMPLES[name]
     assert recognise(text[:1024]) == kind
+
+
+def numbers_in(kind, path):
+    if kind == "RINEX observations":
+        return read_observations(path).signal().carrier_m
+    if "almanac" in kind:
+        return read_almanac(path).positions_m(1e4)
+    orbits = read_orbits(path)
+    return orbits.states(np.array([orbits.start]), orbits.satellites).position_m
+
+
+@pytest.mark.parametrize("name", SAMPLES)
+def test_files_saved_another_way_read_the_same(write, name):
+    kind, text = SAMPLES[name]
+    expected = numbers_in(kind, write(text))
+    assert np.isfinite(expected).all()
+    copied = text.replace(" ", "\xa0")
+    assert recognise(copied) == kind
+    for content in (copied, copied.encode("cp1252"), text.replace("\n", "\r\n").encode("utf-16"), "\ufeff" + text):
+        np.testing.assert_array_equal(numbers_in(kind, write(content)), expected)
 
 
 @pytest.mark.parametrize("text", ["", "time,x\n1,2\n", "1 2\n3 4\n5\n6\n", "# comment\n## more\n", "ID: 4\nName: x\n"])

@@ -3,8 +3,8 @@ from datetime import timedelta
 
 import numpy as np
 import pytest
-from gnss import rinex_writer as rinex
 
+from gnss import rinex_writer as rinex
 from navbench.sim import InputError
 from navbench.sim.gnss import read_observations, sidereon_adapter
 
