@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import fft, signal
 
-from navbench.algorithms.seismometer import fit_arma
+from navbench.algorithms.seismometer.arma import fit_arma
 from navbench.algorithms.seismometer.elliptic import Elliptic
 from navbench.algorithms.seismometer.noise_filter import NoiseFilter
 from navbench.sim import Signals
@@ -61,16 +61,20 @@ def test_flicker_costs_as_much_as_one_fft_at_any_length(speedup, figure, epochs)
     figure(f"seismometer: {epochs:,} samples of flicker, in FFTs of its input", ratio, at_most=4)
 
 
-def test_memory_of_an_hour_of_flicker(figure):
+def test_memory_of_an_hour_of_flicker(benchmark, figure):
     code = f"""
 import numpy as np
 from navbench.sim.noise import power_law
 power_law(np.random.default_rng(1).normal(size={2 * HOUR}), 1.0, 0.05 / 2000)"""
-    figure("seismometer: an hour of flicker at 2 kHz (MB)", python_usage("-c", code).peak_mb, at_most=1000)
+    figure(
+        "seismometer: an hour of flicker at 2 kHz (MB)",
+        benchmark.pedantic(python_usage, ("-c", code), rounds=1).peak_mb,
+        at_most=1000,
+    )
 
 
 @pytest.mark.parametrize("form", ["miniSEED", "CSV"])
-def test_memory_of_applying_to_an_hour(figure, tmp_path, form):
+def test_memory_of_applying_to_an_hour(benchmark, figure, tmp_path, form):
     values, path = at_rest(HOUR)[0], tmp_path / "hour"
     if form == "CSV":
         with path.open("w") as file:
@@ -82,6 +86,10 @@ def test_memory_of_applying_to_an_hour(figure, tmp_path, form):
     code = f"""
 from navbench.verification import apply
 assert not apply("seismometer.arma_kalman", {str(path)!r}, {str(tmp_path)!r}, isolate=False).errors"""
-    figure(f"seismometer: apply to an hour at 2 kHz, {form} (MB)", python_usage("-c", code).peak_mb, at_most=1000)
+    figure(
+        f"seismometer: apply to an hour at 2 kHz, {form} (MB)",
+        benchmark.pedantic(python_usage, ("-c", code), rounds=1).peak_mb,
+        at_most=1000,
+    )
     for name in ("hour", "series.csv"):
         (tmp_path / name).unlink()

@@ -3,7 +3,7 @@
 import ast
 import hashlib
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from importlib import metadata
@@ -137,13 +137,13 @@ def _module_files(root: Path, parts: list[str]) -> Iterator[Path]:
         yield from filter(is_file, (stem / "__init__.py", stem.with_name(stem.name + ".py"), *compiled))
 
 
-def _imported_by(node: ast.AST, package: list[str]) -> list[list[str]]:
+def _imported_by(node: ast.AST, package: Sequence[str]) -> list[list[str]]:
     """The dotted names that a statement in this package imports."""
     if isinstance(node, ast.Import):
         return [alias.name.split(".") for alias in node.names]
     if not isinstance(node, ast.ImportFrom):
         return []
-    base = package[: len(package) + 1 - node.level] if node.level else []
+    base = list(package[: len(package) + 1 - node.level]) if node.level else []
     base += node.module.split(".") if node.module else []
     return [base if alias.name == "*" else [*base, alias.name] for alias in node.names]
 
@@ -151,6 +151,7 @@ def _imported_by(node: ast.AST, package: list[str]) -> list[list[str]]:
 def imported_from_elsewhere(code: Code) -> dict[str, str]:
     """Digests of the user's own modules that loaded code reached through sys.path, which `locate` cannot foresee."""
     found: dict[str, str] = {}
+    pending: list[tuple[bytes, Sequence[str]]]
     pending = [(source, name.split("/")[:-1]) for name, source in code.contents.items() if name.endswith(".py")]
     while pending:
         source, package = pending.pop()

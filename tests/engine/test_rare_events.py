@@ -1,5 +1,3 @@
-import time
-
 import numpy as np
 import pytest
 
@@ -84,16 +82,15 @@ def test_calibration_finds_the_normal_quantile(tmp_path, rate):
 def test_coverage_over_many_seeds(problem):
     """Prints a row of the table in docs/verdicts.md."""
     name, size, level, truth = PROBLEMS[problem]
-    setting, start = (shift(size), detector(name, level), "false_alarm"), time.process_time()
+    setting = shift(size), detector(name, level), "false_alarm"
     measured = [evidence(*setting, seed=seed, method="rare_event") for seed in range(STUDY_SEEDS)]
-    cpu_s = (time.process_time() - start) / STUDY_SEEDS
     goal = {"method": "rare_event", "maximum": truth / 2, "max_trials": 10**6}
     verdicts = [judged(*setting, seed=seed, **goal)[0] for seed in range(STUDY_SEEDS)]
     ratios = np.array([one.estimate for one in measured]) / truth
     above, below = sum(one.upper < truth for one in measured), sum(one.lower > truth for one in measured)
     print(
         f"\n| {problem} | {truth:.3g} | {ratios.mean():.3f} | {ratios.std():.1%} | {above} | {below} "
-        f"| {verdicts.count('pass')} | {np.median([one.trials for one in measured]):,.0f} | {cpu_s:.2f} |"
+        f"| {verdicts.count('pass')} | {np.median([one.trials for one in measured]):,.0f} |"
     )
     assert max(above, below) <= allowed_errors(STUDY_SEEDS, 0.05)
     assert verdicts.count("pass") <= 0.01 * STUDY_SEEDS
