@@ -41,7 +41,6 @@ class CampaignFile(pytest.File):
     @cached_property
     def outcome(self) -> "Results | str":
         """The selected requirements, run once and together; or the message of the error that stopped them."""
-        import os
         import tempfile
 
         from ..sim.errors import NavbenchError
@@ -51,7 +50,7 @@ class CampaignFile(pytest.File):
         with tempfile.TemporaryDirectory(prefix="navbench-") as scratch:
             kept = self.config.getoption("navbench_out")
             name = self.nodeid.removesuffix(".toml").replace("/", "-") or self.path.stem
-            out = Path(kept or scratch, name, os.environ.get("PYTEST_XDIST_WORKER", ""))
+            out = Path(kept or scratch, name, getattr(self.config, "workerinput", {}).get("workerid", ""))
             try:
                 return run(self.path, out, only=only, workers=self.config.getoption("navbench_workers"))
             except NavbenchError as error:

@@ -37,7 +37,7 @@ _DIVERGED, _DIVERGED_SPAN_S, _OPTIMISTIC = 100.0, 30.0, 2.0
 class InertialApplication(Protocol):
     """Aligns an IMU log with an RTKLIB solution, and runs the algorithm from the first fix to the end of the log."""
 
-    output_hz: Annotated[Positive | None, "rows a second; by default as the fixes, and at least 1"] = None
+    output_hz: Annotated[Positive | None, "rows a second; by default as the fixes, and at least 4"] = None
     withhold_fixes: Annotated[bool, "hide fixes as inertial.recorded does, and report the errors at them"] = False
     exposures: Annotated[Path | None, "a table of times, or RTKLIB's events, at which to give ω, φ and κ"] = None
     sensor_arm_m: Annotated[Triple, "IMU to camera or laser: forward, right, down"] = (0.0, 0.0, 0.0)
