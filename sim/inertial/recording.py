@@ -20,7 +20,6 @@ _UNIX_AT_GPS_EPOCH_S = 315_964_800
 _LEAST_OVERLAP_S, _FEWEST_FIXES = 10.0, 5
 _SAME_EPOCH_S = 1e-5
 _MOST_EPOCHS = 500_000
-_USUAL_STEP_S = 0.25  # a straight line between such rows is under 2 cm off a turning car
 
 
 def leap_s(gps_s: float) -> float:
@@ -88,7 +87,7 @@ def read_exposures(path: Path, fixes: Fixes, stated: ImuFormat) -> tuple[Floats,
 
 def epochs_s(fixes_s: Floats, end_s: float, rate_hz: float | None, events_s: Floats) -> Floats:
     """Times from 0, the first fix: the fixes, the events, and enough others to leave no gap."""
-    step_s = min(1 / rate_hz, 1.0) if rate_hz else min(float(np.median(np.diff(fixes_s))), _USUAL_STEP_S)
+    step_s = min(1 / rate_hz if rate_hz else float(np.median(np.diff(fixes_s))), 1.0)
     if end_s / step_s > _MOST_EPOCHS:
         raise InputError(f"The trajectory would have over {_MOST_EPOCHS:,} epochs. Lower output_hz, or split the log.")
     counts = np.maximum(np.rint(np.diff(fixes_s) / step_s), 1).astype(np.int64)

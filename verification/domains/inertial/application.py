@@ -28,6 +28,7 @@ from .protocol import Division, Protocol, fix_epochs
 _NAMES = ("north_m", "east_m", "down_m", *(f"velocity_{axis}_m_per_s" for axis in ("north", "east", "down")))
 _NAMES += ("roll_deg", "pitch_deg", "yaw_deg")
 _UNITS = np.r_[np.ones(6), np.full(3, 180 / np.pi)]
+_LEAST_USUAL_HZ = 4.0  # a straight line between such rows is under 2 cm off a turning car
 _ANY_HEADING_SIGMA_RAD = np.pi / np.sqrt(3)
 # Normalised squares of innovations, for each degree of freedom: the median over a span, and the mean over the log.
 _DIVERGED, _DIVERGED_SPAN_S, _OPTIMISTIC = 100.0, 30.0, 2.0
@@ -48,7 +49,8 @@ class InertialApplication(Protocol):
         log, fixes = self.read(*_pair(paths))
         start_s = fixes.times_s[0]
         events_s, warnings = self._exposures_s(fixes, log.times_s[-1])
-        times_s = recording.epochs_s(fixes.times_s - start_s, log.times_s[-1] - start_s, self.output_hz, events_s)
+        rate_hz = self.output_hz or max(1 / float(np.median(np.diff(fixes.times_s))), _LEAST_USUAL_HZ)
+        times_s = recording.epochs_s(fixes.times_s - start_s, log.times_s[-1] - start_s, rate_hz, events_s)
         if self.withhold_fixes:
             prepared, division = self.withhold(log, fixes, times_s)
         else:
