@@ -80,7 +80,7 @@ def engine_digest() -> str:
 
 
 def locate(target: str, folder: Path) -> Code:
-    """The code behind "FILE.py:Class" or "module:Class". Files and local modules are looked for in `folder`."""
+    """The code behind "FILE.py:Class" or "module:Class". Files are looked for in `folder`, modules also here."""
     where, _, attribute = target.rpartition(":")
     if not where or not attribute.isidentifier():
         raise InputError(f"{target!r} names no class. Write FILE.py:Class or module:Class.")
@@ -96,15 +96,16 @@ def locate(target: str, folder: Path) -> Code:
     if parts[0] == "navbench":
         return Code(where, attribute)
     folder = folder.resolve()
-    if files := list(_module_files(folder, parts)):
-        return _with_files(where, attribute, folder, files, local=True)
+    for root in (folder, Path.cwd()):
+        if files := list(_module_files(root, parts)):
+            return _with_files(where, attribute, root, files, local=True)
     try:
         spec = PathFinder.find_spec(parts[0]) or find_spec(parts[0])
     except (ImportError, ValueError):
         spec = None
     if spec is None:
         raise InputError(
-            f"There is no module {parts[0]!r}, installed or in {folder}. Install it, or use FILE.py:Class."
+            f"There is no module {parts[0]!r}, installed, here or in {folder}. Install it, or use FILE.py:Class."
         )
     root = Path(next(iter(spec.submodule_search_locations or [spec.origin or "."]))).parent
     return _with_files(where, attribute, root, list(_module_files(root, parts)), local=False)

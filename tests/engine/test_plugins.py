@@ -117,12 +117,15 @@ def test_a_metric_of_ones_own(tmp_path):
     assert run_here(tmp_path, requirement)["R1"]["verdict"] == "pass"
 
 
-def test_a_module_beside_the_campaign_may_be_called_algorithms(tmp_path, monkeypatch):
+@pytest.mark.parametrize("campaign_folder", ["", "bench"])
+def test_a_module_beside_the_campaign_or_here_may_be_called_algorithms(tmp_path, monkeypatch, campaign_folder):
+    monkeypatch.chdir(tmp_path if campaign_folder else tmp_path.parent)
     monkeypatch.setattr(sys, "path", list(sys.path))
     (tmp_path / "algorithms").mkdir()
     (tmp_path / "algorithms" / "__init__.py").write_text("LEVEL = 1.0")
     (tmp_path / "algorithms" / "loud.py").write_text("from . import LEVEL\n" + scoring("x / LEVEL"))
-    assert run_here(tmp_path, top={"algorithm": {"chart": {"use": "algorithms.loud:Mine"}}})["R1"]["verdict"] == "fail"
+    top = {"algorithm": {"chart": {"use": "algorithms.loud:Mine"}}}
+    assert run_here(tmp_path / campaign_folder, top=top)["R1"]["verdict"] == "fail"
 
 
 def test_entry_points_are_loaded_only_when_named(tmp_path, monkeypatch):
