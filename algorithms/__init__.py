@@ -1,22 +1,6 @@
 """What is under test: detectors and estimators, and the numerics they share."""
 
-from .adapters.c_function import CFunction
-from .adapters.c_step import CStep
-from .adapters.command import Command
-from .adapters.fmu import Fmu
-from .adapters.sample_by_sample import NOT_JUDGED, sample_by_sample
-from .outputs import Detection, Estimate
-from .protocols import Detector, Estimator
+import lazy_loader
 
-__all__ = [
-    "NOT_JUDGED",
-    "CFunction",
-    "CStep",
-    "Command",
-    "Detection",
-    "Detector",
-    "Estimate",
-    "Estimator",
-    "Fmu",
-    "sample_by_sample",
-]
+# The names are those of __init__.pyi. Each is imported on first use.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,8 +1,6 @@
 """How it is measured: trials, metrics, intervals, rare events, flops, the run store and workers."""
 
-from .flops.counter import count_flops
-from .harness.batch import Batch
-from .harness.outcomes import Outcomes
-from .harness.protocols import Metric
+import lazy_loader
 
-__all__ = ["Batch", "Metric", "Outcomes", "count_flops"]
+# The names are those of __init__.pyi. Each is imported on first use.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -2,6 +2,7 @@
 
 import ast
 import hashlib
+import os
 import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -91,8 +92,13 @@ def versions() -> dict[str, str]:
 def engine_digest() -> str:
     """A fingerprint of navbench's own source, which changes in a checkout while the version does not."""
     top = Path(__file__).parents[2]
-    files = sorted(path for layer in _LAYERS for path in (top / layer).rglob("*.py"))
-    return text_digest([file_digest(path) for path in files])
+    digest = hashlib.sha256()
+    for layer in _LAYERS:
+        for folder, inner, names in os.walk(top / layer):
+            inner[:] = sorted(name for name in inner if name != "__pycache__")
+            for name in sorted(name for name in names if name.endswith(".py")):
+                digest.update(hashlib.sha256(Path(folder, name).read_bytes()).digest())
+    return digest.hexdigest()
 
 
 def locate(target: str, folder: Path) -> Code:

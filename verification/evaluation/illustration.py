@@ -1,6 +1,7 @@
 """Runs the few trials that show why a requirement holds: its peak scores, and its worst trial."""
 
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,7 +13,9 @@ from ...sim.signals import Fault, Floats
 from ..report.pieces import Piece
 from ..report.samples import PeakScores, Trace
 from ..results.models import Entry, Setup
-from .preparation import Prepared
+
+if TYPE_CHECKING:  # it imports all the statistics, which a worker that only draws need not load
+    from .preparation import Prepared
 
 _VALUES, _FEWEST_TRIALS, _MOST_TRIALS = 2**18, 32, 2048
 
@@ -27,7 +30,7 @@ class Illustration:
     noise: Floats | None
 
     @classmethod
-    def of(cls, entry: Entry, prepared: Prepared, others: list[Entry]) -> "Illustration":
+    def of(cls, entry: Entry, prepared: "Prepared", others: list[Entry]) -> "Illustration":
         point = entry["points"][entry["worst_point"]]
         example = point["details"].get("example", {})
         job = next((one.job for one in prepared.hypotheses if one.scenario == example.get("scenario")), prepared.job)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from scipy import special
 
 from ...campaigns.execution.tally import Moments
@@ -62,13 +63,27 @@ def paired_means(differences: Moments, scale: float) -> Test:
     return _from_error(name, scale * differences.mean, scale * differences.standard_error, differences.count - 1)
 
 
+def _smaller_tail(events: int, trials: int, other_events: int, other_trials: int) -> float:
+    """Of the hypergeometric distribution, given both runs' events together. scipy.stats takes a second to import."""
+    total = events + other_events
+    mean = total * trials / (trials + other_trials)
+    spread = math.sqrt(mean * (1 - total / (trials + other_trials)) * other_trials / (trials + other_trials))
+    if abs(events - mean) > 40 * spread + 200:
+        return 0.0
+    reach = abs(events - mean) + 10 * spread + 30
+    first, last = max(int(mean - reach), total - other_trials, 0), min(int(mean + reach), total, trials)
+    k = np.arange(first, last, dtype=float)
+    ratios = (total - k) * (trials - k) / ((k + 1) * (other_trials - total + k + 1))  # P(k + 1) / P(k)
+    logs = np.append(0.0, np.cumsum(np.log(ratios)))
+    weights = np.exp(logs - logs.max())
+    return float(min(weights[: events - first + 1].sum(), weights[events - first :].sum()) / weights.sum())
+
+
 def fisher(baseline: tuple[int, int], new: tuple[int, int]) -> Test:
     """The exact test on two (events, trials) counts."""
-    from scipy.stats import hypergeom
 
     def p_value(new_events: int) -> float:
-        table = (baseline[1] + new[1], baseline[0] + new_events, new[1])
-        return min(2 * float(min(hypergeom.cdf(new_events, *table), hypergeom.sf(new_events - 1, *table))), 1.0)
+        return min(2 * _smaller_tail(new_events, new[1], *baseline), 1.0)
 
     def visible(level: float) -> float | None:
         expected = math.ceil(baseline[0] / baseline[1] * new[1])
