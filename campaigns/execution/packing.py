@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 Arrays: TypeAlias = dict[str, Any]
+_SAMPLE_BYTES = 2048
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,11 @@ def pack(arrays: Arrays) -> bytes:
     """zlib of one JSON line, [[name, dtype, shape], ...], followed by each array's bytes."""
     items = {name: np.asarray(value) for name, value in arrays.items() if value is not None}
     header = json.dumps([[name, item.dtype.str, item.shape] for name, item in items.items()])
-    return zlib.compress(b"".join([header.encode(), b"\n", *(item.tobytes() for item in items.values())]), 1)
+    content = b"".join([header.encode(), b"\n", *(item.tobytes() for item in items.values())])
+    # Noise does not shrink, and trying takes as long as the search that found it.
+    sample = content[len(content) // 2 :][:_SAMPLE_BYTES]
+    is_noise = len(sample) == _SAMPLE_BYTES and len(zlib.compress(sample, 1)) > 0.9 * _SAMPLE_BYTES
+    return zlib.compress(content, 0 if is_noise else 1)
 
 
 def unpack(packed: bytes) -> Arrays:

@@ -87,7 +87,7 @@ class Job:
 
     def series(self, task: Task, *settings: Any) -> str:
         """The store's key for the pieces that `run` makes with these arguments."""
-        plain = [pack({"": item}) if isinstance(item, np.ndarray) else item for item in settings]
+        plain = [data_digest(item) if isinstance(item, np.ndarray) else item for item in settings]
         return text_digest(self.preflight.identity, self.experiment.fault, task.__name__, plain)[:32]
 
     def run(self, task: Task[R], ranges: Iterable[tuple[int, int]], *settings: Any) -> Iterator[R]:

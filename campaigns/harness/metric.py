@@ -47,7 +47,7 @@ class CheckedMetric:
         flags = (outcomes.values,) if outcomes.counted is None else (outcomes.values, outcomes.counted)
         return (
             getattr(self.plugin, "kind", None) == "probability"
-            and outcomes.censored is None
+            and outcomes.censored is outcomes.by_epoch is None
             and all(type(part) is np.ndarray and part.dtype == bool and part.shape == (trials,) for part in flags)
             and (outcomes.counted is None or bool(outcomes.counted.all()))
             and type(outcomes.closeness) is np.ndarray
@@ -68,6 +68,11 @@ class CheckedMetric:
                 raise PluginError(
                     f"Metric {self.name} returned {name} of shape {np.shape(part)}; expected ({len(batch)} trials,)."
                 )
+        by_epoch = None if outcomes.by_epoch is None else real_array(self.name, "by_epoch", outcomes.by_epoch)
+        if by_epoch is not None and (by_epoch.ndim != 2 or len(by_epoch) != len(batch) or not by_epoch.size):
+            raise PluginError(
+                f"Metric {self.name} returned by_epoch of shape {by_epoch.shape}; expected (trials, epochs)."
+            )
         counted = None if outcomes.counted is None else np.asarray(outcomes.counted, dtype=bool)
         censored = None if outcomes.censored is None else np.asarray(outcomes.censored, dtype=bool)
         if counted is not None:
@@ -85,4 +90,4 @@ class CheckedMetric:
             values = events
         elif kind == "rms" and (values < 0).any():
             raise PluginError(f"Metric {self.name} is of kind 'rms', so it must return mean squares, never below 0.")
-        return replace(outcomes, values=values, counted=counted, censored=censored)
+        return replace(outcomes, values=values, counted=counted, censored=censored, by_epoch=by_epoch)

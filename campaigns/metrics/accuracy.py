@@ -46,9 +46,10 @@ class RmsError:
             error = error[:, :, list(self.components)]
         watched = batch.watched(values.shape[1])
         present = watched if valid is None else watched & valid
-        squares = np.where(present, np.einsum("tek,tek->te", error, error), 0.0)
+        squares = np.einsum("tek,tek->te", error, error)
         return Outcomes(
-            squares.sum(axis=1) / watched.sum(axis=1),
+            np.where(present, squares, 0.0).sum(axis=1) / watched.sum(axis=1),
             censored=(present != watched).any(axis=1),
             unit=getattr(batch.scenario, "truth_unit", ""),
+            by_epoch=squares if valid is None else np.where(valid, squares, np.nan),
         )

@@ -49,8 +49,8 @@ class WorstFault:
         unit = self.job.preflight.fault_unit
         scope = (
             f"The worst fault from {self.low:g} to {self.high:g} is {worst:.4g}"
-            f"{unit and ' '}{unit}. The sizes that were tried lie {spacing:.2g} apart there, and at most "
-            f"{self._widest_step:.2g} elsewhere."
+            f"{unit and ' '}{unit}. The sizes that were measured lie {spacing:.2g} apart there. A quick scan of "
+            f"the whole range took steps of at most {self._widest_step:.2g}."
         )
         return replace(
             found[worst],

@@ -18,7 +18,7 @@ from typing import TYPE_CHECKING, Any
 from ...campaigns.execution.experiment import Experiment
 from ...campaigns.execution.runner import Reuse, Runner, blamed
 from ...campaigns.execution.store import Store
-from ...campaigns.execution.workers import Workers, open_workers
+from ...campaigns.execution.workers import open_workers
 from ...campaigns.plugins.code import engine_digest, versions
 from ...campaigns.plugins.objects import PythonObject
 from ...campaigns.statistics.evidence import Evidence
@@ -130,7 +130,8 @@ def run(
         pool.side_by_side(lambda component: pool.call(component.use, component.validate), components)
         make_folder(folder)
         with Store(folder, write=True) as store:
-            preparer = Preparer(Runner(pool, store, policy, meter.add))
+            runner = Runner(pool, store, policy, meter.add)
+            preparer = Preparer(runner)
             prepared = pool.side_by_side(preparer.prepare, points)
 
             def measured(one: "Prepared") -> "tuple[Prepared, Evidence]":
@@ -144,7 +145,7 @@ def run(
             if report:
                 from ..report.pages import campaign_page
 
-                pieces = _draw(pool, planner, preparer, prepared, selected, outcome)
+                pieces = _draw(runner, planner, preparer, prepared, selected, outcome)
                 files[_REPORT] = campaign_page(outcome, loaded.definition, pieces, _command(loaded, overrides, only))
             files[_JUNIT] = junit_xml(outcome)
             files[FILE_NAME] = json.dumps(outcome.data, indent=1, allow_nan=False, ensure_ascii=False) + "\n"
@@ -182,7 +183,7 @@ def _data(campaign: Campaign, folder: Path, selected: set[str], measured: "list[
 
 
 def _draw(
-    pool: Workers,
+    runner: Runner,
     planner: Planner,
     preparer: "Preparer",
     prepared: "list[Prepared]",
@@ -190,8 +191,9 @@ def _draw(
     outcome: Results,
 ) -> dict[str, list[Piece]]:
     """The report's pieces for every id, drawn by the workers."""
-    from ..evaluation.exhibits import Bench, draw_exhibit
-    from ..evaluation.illustration import Illustration, draw_entry
+    from ..evaluation.drawings import drawn, entry_drawing, exhibit_drawing
+    from ..evaluation.exhibits import Bench
+    from ..evaluation.illustration import Illustration
 
     entries = {entry["id"]: entry for entry in outcome.requirements + outcome.measurements}
     exhibits = {name: component for name, component in planner.components["exhibit"].items() if name in selected}
@@ -199,13 +201,14 @@ def _draw(
     if exhibits:
         experiments = _exhibit_experiments(planner, preparer, [one.point for one in prepared])
         bench = Bench(outcome.data["seed"], planner.run_id, planner.components["scenario"], experiments, entries)
-        tasks = {name: (component.use, draw_exhibit, component, bench) for name, component in exhibits.items()}
+        tasks = {name: (one.use, exhibit_drawing, one, bench, runner.reuse) for name, one in exhibits.items()}
     for name, entry in entries.items():
         worst = [one for one in prepared if one.point.item.id == name][entry.get("worst_point", 0)]
         is_shown = "verdict" in entry and worst.measurable and worst.job.preflight.traits.repeatable
         illustration = Illustration.of(entry, worst, list(entries.values())) if is_shown else None
-        tasks[name] = blamed(worst.job.experiment), draw_entry, entry, outcome.data["setups"], illustration
-    return dict(zip(tasks, pool.side_by_side(lambda task: pool.call(*task), list(tasks.values())), strict=True))
+        tasks[name] = blamed(worst.job.experiment), entry_drawing, entry, outcome.data["setups"], illustration
+    pieces = runner.workers.side_by_side(lambda name: drawn(runner, name, *tasks[name]), list(tasks))
+    return dict(zip(tasks, pieces, strict=True))
 
 
 def _exhibit_experiments(

@@ -5,19 +5,21 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...algorithms.outputs import judged_score, valid_values
+from ...algorithms.outputs import alarm_flags, judged_score, valid_values
 from ...campaigns.execution.experiment import Experiment
 from ...campaigns.harness import noise_streams
 from ...campaigns.harness.batch import Batch
+from ...campaigns.harness.outcomes import Outcomes
 from ...sim.signals import Fault, Floats
-from ..report.pieces import Piece
 from ..report.samples import PeakScores, Trace
-from ..results.models import Entry, Setup
+from ..results import wording
+from ..results.models import Entry
 
 if TYPE_CHECKING:  # it imports all the statistics, which a worker that only draws need not load
     from .preparation import Prepared
 
 _VALUES, _FEWEST_TRIALS, _MOST_TRIALS = 2**18, 32, 2048
+_SCORE = "score"
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,10 @@ class Illustration:
         faults: list[Fault] = [fault for fault in (experiment.fault, *related) if fault]
         return cls(experiment, faults[0] if faults else 0.0, example.get("trial", 0), stored and stored[1]["noise"])
 
+    def samples(self, entry: Entry) -> tuple[PeakScores | None, Trace | None]:
+        has_scores = entry["kind"] in ("probability", "mde") and self.experiment.subject().is_detector
+        return self.peak_scores() if has_scores else None, self.trace(entry)
+
     def peak_scores(self) -> PeakScores:
         source, subject = self.experiment.source(), self.experiment.subject()
         trials = source.recorded_trials or max(_VALUES // source.noise_size, _FEWEST_TRIALS)
@@ -57,36 +63,43 @@ class Illustration:
 
         return PeakScores(peaks(0.0), peaks(self.fault) if self.fault else None, self.fault)
 
-    def trace(self) -> Trace | None:
+    def trace(self, entry: Entry) -> Trace | None:
+        """None where one trial's output does not show what the metric measures."""
+        if entry["kind"] == "exact":
+            return None
         source, subject = self.experiment.source(), self.experiment.subject()
         draws = source.draws(self.experiment.seed, noise_streams.JUDGING, self.trial, self.trial + 1)
         batch = Batch(source, subject, next(draws) if self.noise is None else self.noise[None], self.experiment.fault)
-        truth, shape = batch.truth, batch.signals.values.shape
-        if subject.is_detector:
-            lines = {
-                name: judged_score(replace(batch.detection, score=score))[0]
-                for name, score in batch.detection.tests.items()
-            }
-            lines = lines or {"": judged_score(batch.detection)[0]}
-        elif truth.values is not None and (values := valid_values(batch.estimate)).shape == truth.values.shape:
-            # Several columns need not share a unit, so the first stands for them.
-            lines = {
-                "column 0" if values.ndim > 2 else "": (values - truth.values)[0].reshape(values.shape[1], -1)[:, 0]
-            }
-        else:
+        outcomes = self.experiment.checked_metric().measure(batch)
+        label, lines = _lines(batch, outcomes, entry)
+        if not lines:
             return None
-        epochs = len(next(iter(lines.values())))
+        epochs, given = len(next(iter(lines.values()))), batch.signals.values.shape[1]
         in_days = source.declared("time_unit") == "days"
-        step = (batch.signals.interval_s or 1.0) / (86400 if in_days else 1) * shape[1] / epochs
-        label = "epoch" if batch.signals.interval_s is None else "time (days)" if in_days else "time (s)"
-        onset = float(np.ravel(truth.onset)[0] * step * epochs / shape[1]) if batch.fault else None
-        return Trace(np.arange(epochs) * step, label, lines, batch.watched(epochs)[0], onset, subject.is_detector)
+        step = (batch.signals.interval_s or 1.0) / (86400 if in_days else 1) * given / epochs
+        time_label = "epoch" if batch.signals.interval_s is None else "time (days)" if in_days else "time (s)"
+        onset = float(np.ravel(batch.truth.onset)[0] * step * epochs / given) if batch.fault else None
+        times, watched, is_score = np.arange(epochs) * step, batch.watched(epochs)[0], label == _SCORE
+        alarms = []
+        if is_score and outcomes.step:
+            alarms = np.flatnonzero(alarm_flags(batch.detection)[0] & watched & (times >= (onset or 0.0))).tolist()
+        return Trace(times, time_label, lines, watched, onset, is_score, label, alarms[0] if alarms else None)
 
 
-def draw_entry(entry: Entry, setups: list[Setup], illustration: Illustration | None) -> list[Piece]:
-    from ..report.evidence_plots import plots_for
-
-    if illustration is None:
-        return plots_for(entry, setups, None, None)
-    has_scores = entry["kind"] in ("probability", "mde") and illustration.experiment.subject().is_detector
-    return plots_for(entry, setups, illustration.peak_scores() if has_scores else None, illustration.trace())
+def _lines(batch: Batch, outcomes: Outcomes, entry: Entry) -> tuple[str, dict[str, Floats]]:
+    """What to plot of a batch's only trial, and its name. Nothing, if the metric made calls of its own."""
+    if outcomes.by_epoch is not None:
+        values = outcomes.by_epoch[0]
+        return wording.metric_label(entry, of_trials=True), {"": np.sqrt(values) if entry["kind"] == "rms" else values}
+    if "detection" in vars(batch):
+        scores = batch.detection.tests or {"": batch.detection.score}
+        return _SCORE, {name: judged_score(replace(batch.detection, score=score))[0] for name, score in scores.items()}
+    truth = batch.truth.values
+    if "estimate" not in vars(batch) or truth is None or truth.shape != batch.estimate.values.shape:
+        return "", {}
+    errors = (valid_values(batch.estimate) - truth)[0].reshape(truth.shape[1], -1)
+    # Columns need not share a unit, and only the metric knows which of them it took.
+    if errors.shape[1] > 1:
+        return "", {}
+    unit = getattr(batch.scenario, "truth_unit", "")
+    return f"error ({unit})" if unit else "error", {"": errors[:, 0]}

@@ -1,6 +1,7 @@
 """The plots that show why a requirement holds, from its entry in results.json and a few of its trials."""
 
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -8,7 +9,6 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ...campaigns.statistics.evidence import FaultCurve, SearchRecord
-from ...sim.runs import runs
 from ..results import wording
 from ..results.models import Entry, PointRecord, Setup
 from . import plotting
@@ -16,9 +16,9 @@ from .interval_plots import draw_intervals, draw_limits, fit_y, floats, limits, 
 from .pieces import Piece
 from .plotting import BLACK, BLUE, GREEN, LIMIT_LINE, ORANGE, SKY, literal
 from .samples import PeakScores, Trace
+from .trace_panel import Panel, trace_panel
 
-Panel = tuple[Callable[[Axes], None], str]
-_CLOSE_UP = 100  # samples
+_NOTHING_FOUND: dict[str, Any] = {"rotation": 90, "ha": "center", "fontsize": 8, "color": plotting.GREY}
 _ROUGH_SIZES = ". Sizes far from the worst get a short run only, so their bounds can lie above the line"
 
 
@@ -44,15 +44,16 @@ def plots_for(entry: Entry, setups: list[Setup], scores: PeakScores | None, trac
             if example.get("failing")
             else "The worst trial"
         )
-        panels.append(_trace_panel(trace, which))
+        panels.append(trace_panel(trace, which))
     if not panels:
         return pieces
     figure, axes = plotting.new_panels(len(panels))
     for panel, letter, (draw, _) in zip(axes, "abcdefghijklmnopqrstuvwxyz", panels, strict=False):
         draw(panel)
         panel.annotate(f"({letter})", (0, 1), (-46, 8), "axes fraction", "offset points", fontweight="bold")
-        if panel.get_legend_handles_labels()[0]:
-            panel.legend(loc="lower left", bbox_to_anchor=(-0.08, 1.0), ncols=2, **plotting.TIGHT_LEGEND)
+        if handles := plotting.labelled([panel]):
+            place = {"loc": "lower left", "bbox_to_anchor": (-0.08, 1.0), "ncols": 2}
+            panel.legend(handles.values(), handles.keys(), **place, **plotting.TIGHT_LEGEND)
     caption = " ".join(
         f"({letter}) {text}." for letter, (_, text) in zip("abcdefghijklmnopqrstuvwxyz", panels, strict=False)
     )
@@ -73,7 +74,8 @@ def _evidence_panels(entry: Entry, point: PointRecord, unit: str) -> Iterator[Pa
                 partial(_tail, entry=entry, point=point, limit=limit),
                 "The tail, as the search by the score climbed it",
             )
-        caption = "What each search found by itself, with its bounds; a triangle is an upper bound alone"
+        caption = "What each search found by itself, with its bounds; a triangle is an upper bound alone. The plain "
+        caption += "trials only check the searches, and are seldom enough to reach the limit"
         yield partial(_searches, searches=details["searches"], limit=limit), caption
     if details.get("detection_curve"):
         yield partial(_detection_curve, entry=entry, point=point), "The detection curve near the MDE"
@@ -118,55 +120,16 @@ def _scores(panel: Axes, scores: PeakScores, unit: str) -> None:
     panel.set(xlabel="peak score", ylabel="trials")
 
 
-def _trace_panel(trace: Trace, which: str) -> Panel:
-    if len(trace.times) == 1:
-        return partial(_one_epoch, trace=trace), f"{which}, which has one epoch"
-    if len(trace.times) > 20 * _CLOSE_UP and all(map(_is_steady_tone, trace.lines.values())):
-        end = slice(-_CLOSE_UP, None)
-        lines = {name: values[end] for name, values in trace.lines.items()}
-        trace = trace._replace(times=trace.times[end], lines=lines, watched=trace.watched[end], onset=None)
-        which += f" in its last {_CLOSE_UP} samples"
-    return partial(_trace, trace=trace), f"{which}, with the evaluation window shaded"
-
-
-def _is_steady_tone(values: np.ndarray) -> bool:
-    """Drawn whole, it would be a solid block."""
-    parts = np.array_split(values, 20)[1:]
-    return min(min(part.max(), -part.min()) for part in parts) > 0.9 * max(np.abs(part).max() for part in parts)
-
-
-def _one_epoch(panel: Axes, trace: Trace) -> None:
-    heights = floats([values[0] for values in trace.lines.values()])
-    places = np.arange(len(heights))
-    panel.bar_label(panel.bar(places, np.where(np.isfinite(heights), heights, np.nan), 0.5, color=SKY), fmt="%.3g")
-    if trace.is_score:
-        panel.axhline(1.0, label="threshold", **LIMIT_LINE)
-    panel.set_xticks(places, [literal(name) for name in trace.lines], rotation=40 if len(places) > 2 else 0)
-    panel.margins(y=0.15)
-    panel.set(xlim=(-1, len(places)), ylabel="score" if trace.is_score else "error")
-
-
-def _trace(panel: Axes, trace: Trace) -> None:
-    times = trace.times
-    half_step = (times[1] - times[0]) / 2
-    for start, stop in runs(trace.watched)[:50]:
-        panel.axvspan(times[start] - half_step, times[stop - 1] + half_step, color=SKY, alpha=0.18, linewidth=0)
-    for name, values in trace.lines.items():
-        shown = plotting.envelope(values, 1000)
-        panel.plot(
-            times[shown], values[shown], linewidth=1, marker="." if len(times) <= 60 else "", label=literal(name)
-        )
-    if trace.is_score:
-        panel.axhline(1.0, **LIMIT_LINE)
-    if trace.onset is not None:
-        panel.axvline(trace.onset, color=BLACK, linestyle=":", label="onset")
-    panel.set(xlabel=trace.time_label, ylabel="score" if trace.is_score else "error")
-
-
 def _histogram(panel: Axes, entry: Entry, point: PointRecord) -> None:
     histogram = point["details"]["histogram"]
-    edges = np.linspace(histogram["from"], histogram["to"], len(histogram["counts"]) + 1)
-    panel.stairs(histogram["counts"], edges, fill=True, color=SKY)
+    counts = np.array(histogram["counts"])
+    joined = max(len(counts) // math.ceil(2 * math.sqrt(counts.sum())), 1)  # few trials fill few bins
+    starts = np.arange(0, len(counts), joined)
+    width = (histogram["to"] - histogram["from"]) / len(counts)
+    edges = histogram["from"] + width * np.append(starts, starts[-1] + joined)
+    # The outline keeps it in sight where a far limit squeezes it.
+    panel.stairs(np.add.reduceat(counts, starts), edges, fill=True, facecolor=SKY, edgecolor=SKY, linewidth=1)
+    panel.locator_params(axis="y", integer=True)
     if point["estimate"] is not None:
         panel.axvline(point["estimate"], color=BLACK, linewidth=1, label="estimate")
     draw_limits(panel, entry, vertical=True)
@@ -208,6 +171,9 @@ def _searches(panel: Axes, searches: list[SearchRecord], limit: np.ndarray) -> N
             draw_intervals(panel, x, row[None], linestyle="", **style)
         else:
             panel.plot(x, row[2:], "v", **style)
+    for k, name in enumerate(names):
+        if not np.isfinite(rows[[record["search"] == name for record in searches]][:, ::2]).any():
+            panel.text(k, 0.03, "none", transform=panel.get_xaxis_transform(), **_NOTHING_FOUND)
     _limit_lines(panel, limit)
     panel.set_xticks(range(len(names)), names, rotation=40, ha="right", rotation_mode="anchor")
     panel.set(xlim=(-0.6, len(names) - 0.4), ylabel="probability")

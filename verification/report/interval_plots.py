@@ -12,13 +12,11 @@ from .pieces import Piece
 from .plotting import BLUE, LIMIT_LINE, literal
 
 _MOST_CURVES = 14
+_SWEEP = "Every point of the sweep, with bounds that hold for all points at once."
 
 
 def metric_label(entry: Entry, *, of_trials: bool = False) -> str:
-    name = entry["metric"].rpartition(":")[2].rpartition(".")[2]
-    name += f", {entry['quantile']:g} quantile" if entry["quantile"] and not of_trials else ""
-    unit = entry["unit"].removeprefix(f"{name} ")
-    return literal(f"{name} ({unit})" if unit else name)
+    return literal(wording.metric_label(entry, of_trials=of_trials))
 
 
 def floats(rows: Any) -> np.ndarray:
@@ -71,11 +69,16 @@ def sweep_plot(entry: Entry, setups: list[Setup]) -> list[Piece]:
         others = {key: point["at"][key] for key in varied if key != x_key}
         name = str(others["algorithm"]) if list(others) == ["algorithm"] else wording.where(others)
         curves.setdefault(name or "estimate and bounds", []).append(point)
+    if "verdict" in entry and not numeric and len(curves) == 1:
+        return []  # a dot for each name would only repeat the table
     if len(curves) > _MOST_CURVES:
         return [f"The sweep has {len(curves)} curves, too many to draw; the table holds every point."]
     figure, (panel,) = plotting.new_figure(height_in=3.5 + 0.08 * len(curves))
     everything = floats([[point["estimate"], *point["interval"]] for point in points])
-    fit_y(panel, np.append(everything, limits(entry)), probability=entry["kind"] == "probability")
+    if is_probability := entry["kind"] == "probability":  # the lower bound of one event lies decades down
+        everything[:, 1] = np.fmax(everything[:, 1], everything[:, 0] / 10)
+    fit_y(panel, np.append(everything, limits(entry)), probability=is_probability)
+    caption = _SWEEP
     categories = list(dict.fromkeys(str(point["at"][x_key]) for point in points))
     for index, (name, curve) in enumerate(curves.items()):
         if numeric:
@@ -84,10 +87,18 @@ def sweep_plot(entry: Entry, setups: list[Setup]) -> list[Piece]:
         else:
             x = np.array([categories.index(str(point["at"][x_key])) for point in curve])
             x = x + 0.5 * (index + 0.5) / len(curves) - 0.25
-        style = {"color": plotting.COLOURS[index % 7], "marker": plotting.MARKERS[(index + index // 7) % 7]}
+        style: dict[str, Any] = {
+            "color": plotting.COLOURS[index % 7],
+            "marker": plotting.MARKERS[(index + index // 7) % 7],
+        }
         if numeric and len(curves) > 1:  # open markers of falling size, so that equal curves all stay visible
             style |= {"markerfacecolor": "none", "markersize": 10 - 5 * index / (len(curves) - 1)}
         rows = floats([[point["estimate"], *point["interval"]] for point in curve])
+        if is_probability and (unseen := rows[:, 0] == 0).any() and panel.get_yscale() == "log":
+            triangles: dict[str, Any] = style | {"marker": "v", "linestyle": ""}
+            panel.plot(x[unseen], rows[unseen, 2], **triangles)
+            x, rows = x[~unseen], rows[~unseen]
+            caption = f"{_SWEEP} A triangle by itself is the upper bound where no event was seen."
         draw_intervals(panel, x, rows, linestyle="-" if numeric else "", linewidth=1, label=literal(name), **style)
     draw_limits(panel, entry)
     if not numeric:
@@ -98,4 +109,4 @@ def sweep_plot(entry: Entry, setups: list[Setup]) -> list[Piece]:
     unit = setups[points[0]["setup"]]["fault_unit"] if x_key == "fault" else ""
     panel.set(xlabel=literal(f"{x_key} ({unit})" if unit else x_key), ylabel=metric_label(entry))
     plotting.legend(figure, 4 if max(map(len, curves)) < 22 else 2)
-    return [plotting.picture(figure, "Every point of the sweep, with bounds that hold for all points at once.")]
+    return [plotting.picture(figure, caption)]

@@ -87,13 +87,18 @@ class _FewDecades(LogLocator):
         )
 
 
-def legend(figure: Figure, columns: int = 3) -> None:
-    """One legend under the figure, where it hides no data, with each label once."""
+def labelled(panels: list[Axes]) -> dict[str, Any]:
+    """What a legend lists, with each label once."""
     handles = {}
-    for panel in figure.axes:
+    for panel in panels:
         for handle, label in zip(*panel.get_legend_handles_labels(), strict=True):
             handles.setdefault(label, handle)
-    if handles:
+    return handles
+
+
+def legend(figure: Figure, columns: int = 3) -> None:
+    """One legend under the figure, where it hides no data."""
+    if handles := labelled(figure.axes):
         figure.legend(handles.values(), handles.keys(), loc="outside lower center", ncols=columns, frameon=False)
 
 

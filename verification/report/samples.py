@@ -14,7 +14,10 @@ class PeakScores(NamedTuple):
 
 
 class Trace(NamedTuple):
-    """One trial: its scores by test, or else its error. Arrays are (epochs,)."""
+    """One trial: its scores by test, or else its error. Arrays are (epochs,).
+
+    `first_alarm` is the epoch of that alarm, if the time until it is what was measured.
+    """
 
     times: Floats
     time_label: str
@@ -22,3 +25,5 @@ class Trace(NamedTuple):
     watched: Flags
     onset: float | None
     is_score: bool
+    label: str = "score"
+    first_alarm: int | None = None

@@ -46,6 +46,14 @@ def limit(entry: Mapping[str, Any]) -> str:
     return f"{low} to {high}" if low and high else f"≤ {high}" if high else f"≥ {low}" if low else ""
 
 
+def metric_label(entry: Entry, *, of_trials: bool = False) -> str:
+    """The metric's short name and unit, for an axis. One trial's value has no quantile."""
+    name = entry["metric"].rpartition(":")[2].rpartition(".")[2]
+    name += f", {entry['quantile']:g} quantile" if entry["quantile"] and not of_trials else ""
+    unit = entry["unit"].removeprefix(f"{name} ")
+    return f"{name} ({unit})" if unit else name
+
+
 def points(entry: Entry) -> list[PointRecord]:
     """An entry that has only the keys that every results.json must have is its own single point."""
     return entry.get("points") or [cast(PointRecord, entry)]

@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 
 from navbench.verification.report import plotting
-from navbench.verification.report.evidence_plots import _trace_panel
 from navbench.verification.report.samples import Trace
+from navbench.verification.report.trace_panel import trace_panel
 
 
 def drawn(lines, is_score=False):
     epochs = len(next(iter(lines.values())))
-    draw, caption = _trace_panel(Trace(np.arange(epochs), "epoch", lines, np.ones(epochs, bool), None, is_score), "It")
+    draw, caption = trace_panel(Trace(np.arange(epochs), "epoch", lines, np.ones(epochs, bool), None, is_score), "It")
     panel = plotting.new_panels(1)[1][0]
     draw(panel)
     return panel, caption

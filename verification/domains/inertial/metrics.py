@@ -1,7 +1,7 @@
 """Errors of navigation states, of their claimed sigmas, and of the points that they put on the ground."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, ClassVar, Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -81,12 +81,26 @@ def mean_over(values: Floats, wanted: Flags, unit: str | None = None) -> Outcome
     """Skipping hard epochs earns nothing: a trial with a NaN among the wanted ones is censored."""
     missing = wanted & np.isnan(values)
     total = np.where(wanted & ~missing, values, 0.0).sum(axis=1)
-    return Outcomes(total / wanted.sum(axis=1), censored=missing.sum(axis=1) > 0, unit=unit)
+    return Outcomes(total / wanted.sum(axis=1), censored=missing.sum(axis=1) > 0, unit=unit, by_epoch=values)
 
 
 def worst_over(squares: Floats, wanted: Flags, unit: str | None = None) -> Outcomes:
     missing = wanted & np.isnan(squares)
-    return Outcomes(np.where(wanted & ~missing, squares, 0.0).max(axis=1), censored=missing.sum(axis=1) > 0, unit=unit)
+    worst = np.where(wanted & ~missing, squares, 0.0).max(axis=1)
+    return Outcomes(worst, censored=missing.sum(axis=1) > 0, unit=unit, by_epoch=squares)
+
+
+def at_epochs(outcomes: Outcomes, taken: Flags) -> Outcomes:
+    """For outcomes made of only the `taken` epochs, or the last of those: `by_epoch` with each at its place."""
+    assert outcomes.by_epoch is not None
+    spread = np.full((len(outcomes.values), len(taken)), np.nan)
+    spread[:, np.flatnonzero(taken)[-outcomes.by_epoch.shape[1] :]] = outcomes.by_epoch
+    return replace(outcomes, by_epoch=spread)
+
+
+def exposures_of(batch: Batch) -> Flags:
+    """The evaluated epochs at which an image or a line is taken, (epochs,)."""
+    return batch.watched()[0] & batch.truth.extras.get("exposures", True)
 
 
 @dataclass(frozen=True)
@@ -170,7 +184,8 @@ class InnovationConsistency:
         if (found := innovations(batch)) is None:
             return _unanswered(batch, "The estimator has no extras `innovation_square` and `innovation_freedom`.")
         square, freedom = (np.where(batch.watched(), part, 0.0).sum(axis=1) for part in found)
-        return Outcomes(square / np.maximum(freedom, 1), counted=freedom > 0)
+        by_epoch = found[0] / np.where(found[1] > 0, found[1], np.nan)
+        return Outcomes(square / np.maximum(freedom, 1), counted=freedom > 0, by_epoch=by_epoch)
 
 
 class OscillationPeriod:
@@ -227,7 +242,7 @@ class GroundError:
 
     def orientations(self, batch: Batch) -> tuple[Flags, Orientation, Orientation]:
         """The evaluated exposures (epochs,), and at those the estimated and the true orientation."""
-        exposures = batch.watched()[0] & batch.truth.extras.get("exposures", True)
+        exposures = exposures_of(batch)
         if not exposures.any():
             raise InputError("No exposure falls in the evaluation window. Lengthen it, or lower exposure_s.")
         origin, boresight = of_any_mounting(batch.signals).origin, np.radians(self.boresight_deg)
@@ -257,4 +272,4 @@ class GroundError:
         bearings = np.radians([90, 270] if self.sensor == "laser" else [45, 135, 225, 315])
         rays = np.column_stack([reach * np.cos(bearings), reach * np.sin(bearings), -np.ones(len(bearings))])
         squares = QUANTITIES[self.quantity].squares(self.errors_m(batch, rays)).mean(axis=0)
-        return mean_over(squares, np.ones(squares.shape, dtype=bool))
+        return at_epochs(mean_over(squares, np.ones(squares.shape, dtype=bool)), exposures_of(batch))

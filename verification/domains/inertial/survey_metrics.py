@@ -13,7 +13,7 @@ from ....campaigns.harness.outcomes import Outcomes
 from ....sim.errors import InputError
 from ....sim.parameters import Count, Positive
 from ....sim.signals import Floats
-from .metrics import GroundError, Triple, estimated, mean_over, worst_over
+from .metrics import GroundError, Triple, at_epochs, estimated, exposures_of, mean_over, worst_over
 
 Removed: TypeAlias = Annotated[Literal["nothing", "mean"], "from each line's error; its mean stands for a perfect tie"]
 
@@ -49,7 +49,7 @@ class GravityError:
         return np.square(error_mgal - (error_mgal.mean(axis=1, keepdims=True) if self.remove == "mean" else 0.0))
 
     def measure(self, batch: Batch) -> Outcomes:
-        (truth, found, step_m), window = self.true_and_estimated(batch), batch.watched().any(axis=0)
+        (truth, found, step_m), window = self.true_and_estimated(batch), np.logical_or.reduce(batch.watched())
         if self.resolution_km:
             truth = low_passed(truth, step_m, self.resolution_km)
         if np.isnan(truth[:, window]).any():
@@ -57,7 +57,7 @@ class GravityError:
                 f"resolution_km = {self.resolution_km} needs four times that distance before the evaluation window "
                 "and after it. Raise the scenario's onset_s and duration_s."
             )
-        outcomes = mean_over(self.squares((found - truth)[:, window]), batch.watched()[:, window])
+        outcomes = at_epochs(mean_over(self.squares((found - truth)[:, window]), batch.watched()[:, window]), window)
         note = "Each line's mean error is removed, as a perfect tie to known gravity would."
         return replace(outcomes, note=note) if self.remove == "mean" else outcomes
 
@@ -102,7 +102,8 @@ class LineError:
 
     def measure(self, batch: Batch) -> Outcomes:
         squares = self.squares(batch)
-        return (worst_over if self.over == "worst" else mean_over)(squares, np.ones(squares.shape, dtype=bool))
+        outcomes = (worst_over if self.over == "worst" else mean_over)(squares, np.ones(squares.shape, dtype=bool))
+        return at_epochs(outcomes, exposures_of(batch))
 
 
 class WrongRepair:

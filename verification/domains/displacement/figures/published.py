@@ -45,6 +45,7 @@ class CumulativeSums:
                 onset = int(np.ravel(batch.truth.onset)[0])
                 panel.axvline(onset, color=plotting.BLACK, linestyle=":", linewidth=1, label="true onset")
             panel.set_yscale("symlog", linthresh=10.0)
+            panel.yaxis.set_major_formatter(lambda value, _: f"{value:,.0f}" if value >= 0 else "")
             panel.set(ylabel=f"C, {component}", ylim=(-0.5, max(2 * panel.dataLim.y1, 10.0)))
         axes[-1].set_xlabel("day")
         plotting.legend(figure, 4)

@@ -1,0 +1,79 @@
+"""The panel of a report that shows one trial: its scores, or its error."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ...sim.runs import runs
+from ..results import wording
+from . import plotting
+from .plotting import BLACK, LIMIT_LINE, SKY, literal
+from .samples import Trace
+
+Panel = tuple[Callable[[Axes], None], str]
+_CLOSE_UP = 100  # samples
+
+
+def trace_panel(trace: Trace, which: str) -> Panel:
+    """What draws it, and its caption, which begins with `which`."""
+    epochs = len(trace.times)
+    if epochs == 1:
+        return partial(_one_epoch, trace=trace), f"{which}, which has one epoch"
+    if trace.first_alarm is not None and (stop := max(trace.first_alarm * 5 // 4, trace.first_alarm + 5)) < epochs / 2:
+        trace, which = _cut(trace, slice(stop)), f"{which} until soon after its first alarm"
+    elif epochs > 20 * _CLOSE_UP and all(map(_is_steady_tone, trace.lines.values())):
+        trace = _cut(trace, slice(-_CLOSE_UP, None))._replace(onset=None)
+        which += f" in its last {_CLOSE_UP} samples"
+    return partial(_over_time, trace=trace), f"{which}, with the evaluation window shaded"
+
+
+def _cut(trace: Trace, epochs: slice) -> Trace:
+    lines = {name: values[epochs] for name, values in trace.lines.items()}
+    return trace._replace(times=trace.times[epochs], lines=lines, watched=trace.watched[epochs])
+
+
+def _is_steady_tone(values: np.ndarray) -> bool:
+    """Drawn whole, it would be a solid block."""
+    parts = np.array_split(values, 20)[1:]
+    return min(min(part.max(), -part.min()) for part in parts) > 0.9 * max(np.abs(part).max() for part in parts)
+
+
+def _label_values(panel: Axes, trace: Trace) -> None:
+    if trace.is_score:
+        panel.axhline(1.0, label="threshold", **LIMIT_LINE)
+    panel.set_ylabel(literal(trace.label))
+    low, high = panel.get_ylim()
+    if high - low > 0.01 * max(abs(low), abs(high)):  # 0.00025 in full would push the label off the page
+        panel.yaxis.set_major_formatter(lambda value, _: wording.number(round(float(value), 15)))
+
+
+def _one_epoch(panel: Axes, trace: Trace) -> None:
+    heights = np.array([values[0] for values in trace.lines.values()], dtype=float)
+    heights[~np.isfinite(heights)] = np.nan
+    places = np.arange(len(heights))
+    labels = [wording.number(height, digits=3) for height in heights.tolist()]
+    plate = {"facecolor": "white", "edgecolor": "none", "pad": 1}
+    panel.bar_label(panel.bar(places, heights, 0.5, color=SKY), labels, padding=3, bbox=plate)
+    panel.set_xticks(places, [literal(name) for name in trace.lines], rotation=40 if len(places) > 2 else 0)
+    panel.margins(y=0.2)
+    panel.set_xlim(-1, len(places))
+    _label_values(panel, trace)
+
+
+def _over_time(panel: Axes, trace: Trace) -> None:
+    times = trace.times
+    half_step = (times[1] - times[0]) / 2
+    for start, stop in runs(trace.watched)[:50]:
+        panel.axvspan(times[start] - half_step, times[stop - 1] + half_step, color=SKY, alpha=0.18, linewidth=0)
+    for name, values in trace.lines.items():
+        known = np.isfinite(values)
+        is_scattered = not (known[1:] & known[:-1]).any()  # a line needs neighbours
+        shown = np.flatnonzero(known) if is_scattered else plotting.envelope(values, 1000)
+        marker, dashes = "." if is_scattered or len(times) <= 60 else "", "" if is_scattered else "-"
+        panel.plot(times[shown], values[shown], linewidth=1, linestyle=dashes, marker=marker, label=literal(name))
+    if trace.onset is not None:
+        panel.axvline(trace.onset, color=BLACK, linestyle=":", label="onset")
+    panel.set_xlabel(trace.time_label)
+    _label_values(panel, trace)
