@@ -3,7 +3,7 @@
 import threading
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, is_dataclass, replace
 from enum import Enum, auto
 from typing import Any, TypeVar, get_type_hints
 
@@ -87,7 +87,7 @@ class Job:
 
     def series(self, task: Task, *settings: Any) -> str:
         """The store's key for the pieces that `run` makes with these arguments."""
-        plain = [data_digest(item) if isinstance(item, np.ndarray) else item for item in settings]
+        plain = [data_digest(item) if isinstance(item, np.ndarray) or is_dataclass(item) else item for item in settings]
         return text_digest(self.preflight.identity, self.experiment.fault, task.__name__, plain)[:32]
 
     def run(self, task: Task[R], ranges: Iterable[tuple[int, int]], *settings: Any) -> Iterator[R]:

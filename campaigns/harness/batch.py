@@ -11,7 +11,7 @@ from ...algorithms.outputs import Detection, Estimate
 from ...sim.signals import Fault, Flags, Floats, Signals, Truth
 from .algorithm import CheckedAlgorithm
 from .scenario import CheckedScenario
-from .validation import checked_trials, checked_window
+from .validation import checked_trials, checked_window, distinct
 
 
 class Batch:
@@ -96,7 +96,7 @@ class Batch:
         judged, truth = self.detection.judged, self.truth
         # The usual case needs no mask, which matters in the small batches of a rare-event search.
         if judged is None and truth.watch is None and type(truth.onset) is int and 0 <= truth.onset < score.shape[1]:
-            return score[:, truth.onset :].max(axis=1)
+            return distinct(score[:, truth.onset :], axis=1).max(axis=1)
         watched = self.watched()
         columns = np.flatnonzero(watched[0] if watched.strides[0] == 0 else watched.any(axis=0))
         span = np.s_[:, columns[0] : columns[-1] + 1]

@@ -39,8 +39,7 @@ def checked_window(name: str, truth: Truth, trials: int, epochs: int) -> Flags:
             f"Scenario {name} returned an onset or a window that does not fit {trials} trials of {epochs} "
             "epochs. Give `watch` as a slice or a boolean mask."
         )
-    distinct_rows = watched[:1] if watched.strides[0] == 0 else watched
-    if not distinct_rows.any(axis=1).all():
+    if not distinct(watched, axis=0).any(axis=1).all():
         raise PluginError(f"Scenario {name} watches none of a trial's {epochs} epochs. Put the onset inside the trial.")
     return watched
 
@@ -65,7 +64,7 @@ def checked_detection(name: str, returned: Any, signals: Signals) -> Detection:
             )
     judged = _checked_mask(name, "judged", detection.judged, detection.score, expected)
     # -inf is what log(0) or a division by zero leaves behind, and it would read as "no alarm".
-    if not score.min(initial=0.0) > -np.inf:
+    if not distinct(score, axis=1).min(initial=0.0) > -np.inf:
         _refuse_any(name, "score", score, ~(score > -np.inf), judged, "Detection(score, judged=mask)")
     tests = {test: np.asarray(part) for test, part in detection.tests.items()}
     for test, part in tests.items():
@@ -92,6 +91,11 @@ def checked_estimate(name: str, returned: Any, signals: Signals) -> Estimate:
     valid = _checked_mask(name, "valid", estimate.valid, estimate.values, values.shape[:2])
     _refuse_any(name, "estimate", values, ~np.isfinite(values), valid, "Estimate(values, valid=mask)")
     return replace(estimate, values=values, valid=valid)
+
+
+def distinct(array: np.ndarray, axis: int) -> np.ndarray:
+    """The array with just one of the slices that broadcasting repeats along this axis."""
+    return array if array.strides[axis] else array[(*[slice(None)] * axis, slice(1))]
 
 
 def real_array(name: str, what: str, returned: Any) -> Floats:

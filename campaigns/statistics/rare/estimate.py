@@ -171,7 +171,7 @@ def _reason(records: list[SearchRecord], modes: list[str], tests: int) -> str:
             parts.append(f"{words} {f'{estimate:.2g}' if estimate else f'at most {bound:.1g}' if bound else 'nothing'}")
     text = f"Too rare to count. The searches found: {', '.join(parts)}."
     if any(record["search"] == "importance" and record["estimate"] for record in records):
-        text += " Importance sampling measured the failures near design points."
+        text += " Importance sampling measured the failures of a simple shape."
     text += (
         f" Each of the {tests} named tests was searched on its own, and their bounds are added." if tests > 1 else ""
     )

@@ -9,7 +9,7 @@ from .importance import Mixture
 from .switches import switched_on
 
 MODES = (
-    "near a design point",
+    "covered by importance sampling",
     "loud noise",
     "quiet noise",
     "one value",
@@ -18,12 +18,12 @@ MODES = (
     "other",
     "a rare switch",
 )
-SAMPLED = 0  # the mode that importance sampling measures
+SAMPLED = 0
 _FEW_NEIGHBOURS = 16
 _UNUSUAL = 1e-3
 
 
-def failure_modes(points: Floats, centres: Floats, switches: Floats) -> Integers:
+def failure_modes(points: Floats, mixture: Mixture, switches: Floats) -> Integers:
     """The index in MODES of each point: the feature that ordinary noise is least likely to show."""
     size, squares = points.shape[1], np.einsum("ps,ps->p", points, points)
     directions = Directions(size)
@@ -34,4 +34,4 @@ def failure_modes(points: Floats, centres: Floats, switches: Floats) -> Integers
         chances.append(2 * max(family.sum(), 1) * special.ndtr(-reach[:, family].max(axis=1, initial=0.0)))
     modes = 1 + np.argmin([*chances, np.full(len(points), _UNUSUAL)], axis=0)
     modes[switched_on(points, switches).any(axis=1)] = MODES.index("a rare switch")
-    return np.where(Mixture(centres).weigh(points)[1], SAMPLED, modes) if len(centres) else modes
+    return np.where(mixture.weigh(points)[1], SAMPLED, modes) if mixture else modes

@@ -120,7 +120,7 @@ class Pooled:
     modes: list[str]
 
 
-def pool(searches: list[Replicates], sampled: Sampled, risk: float) -> Pooled:
+def pool(searches: list[Replicates], sampled: Sampled, risk: float, sampled_words: list[str]) -> Pooled:
     values, modes = [search.by_mode for search in searches], np.ones(len(MODES), dtype=bool)
     means = np.array([part.mean(axis=0) for part in values])
     # Two standard errors below the mean: what each search has found for certain.
@@ -149,9 +149,12 @@ def pool(searches: list[Replicates], sampled: Sampled, risk: float) -> Pooled:
     total, deepest = sum(surest.values(), Bound()), max(searches, key=lambda search: search.unfinished)
     upper = sum(part.upper for part in largest.values()) + deepest.unfinished
     shares = means.max(axis=0)
+    words = (
+        sampled_words if k == SAMPLED else [MODES[k]] for k in np.argsort(-shares) if shares[k] > 0.1 * shares.sum()
+    )
     return Pooled(
         Bound(total.estimate, total.lower, upper, total.error),
         largest,
         max(surest, key=lambda search: surest[search].estimate, default=None),
-        [MODES[k] for k in np.argsort(-shares) if shares[k] > 0.1 * shares.sum()],
+        list(dict.fromkeys(word for some in words for word in some)),
     )

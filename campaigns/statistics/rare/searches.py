@@ -12,6 +12,7 @@ from ...execution.runner import Job, Task
 from ..evidence import Example
 from . import design_points, pushes, scaling, switches, tasks
 from .directions import Directions
+from .importance import Mixture
 from .pooling import CONFIRMING_SHARE, Pooled, Replicates, Sampled, pool
 from .runs import Effort
 
@@ -62,7 +63,7 @@ class Searches:
         self._chains = min(max(_POPULATION_VALUES // self._size // 4 * 2, _FEWEST_CHAINS), _USUAL_CHAINS)
         together = max(min(_LOCKSTEP_VALUES // (self._chains * self._size), _MOST_IN_LOCKSTEP), 1)
         self._together = 2 if together == 3 else together
-        self.centres, self._switches = np.empty((0, self._size)), np.empty((2, 0))
+        self.mixture, self._switches = Mixture(np.empty((0, self._size))), np.empty((2, 0))
 
     @property
     def left(self) -> int:
@@ -82,11 +83,11 @@ class Searches:
             self._add_pushes()
             self._add_scale("quiet", scaling.QUIET)
             self._add_scale("loud", scaling.LOUD)  # the dearest comes last, and gets what the others leave
-        self._find_design_points()
-        if len(self.centres):
+        self._fit_mixture()
+        if self.mixture:
             self._add_blocks(_FIRST_BLOCKS)
         for k, search in enumerate(self.searches):
-            twice = search.technique == "score" and not len(self.centres) and self.left > 2 * _LEAST_FOR_SAFEGUARDS
+            twice = search.technique == "score" and not self.mixture and self.left > 2 * _LEAST_FOR_SAFEGUARDS
             self._add_runs(search, _FIRST_RUNS * (1 + twice), self.left // (len(self.searches) - k))
         # A monitor with no graded score and a very wide margin shows its edge only far out.
         if safeguards and not self.saw_the_event and (far := self._add_scale("loud", scaling.FAR)) is not None:
@@ -126,7 +127,7 @@ class Searches:
         if hits.size:
             self.searches.append(Replicates("pushes", hits.astype(float)))
 
-    def _find_design_points(self) -> None:
+    def _fit_mixture(self) -> None:
         if not self.job.preflight.has_limit_state or self._size > design_points.LARGEST_SIZE:
             return
         effort = self._effort(self.left // (len(self.searches) * (_FIRST_RUNS + 2)))
@@ -144,11 +145,11 @@ class Searches:
             )[0]
             for search in self.searches
         ]
-        pilots = sorted((one for one in pilots if one.failures is not None), key=lambda one: -one.probabilities[0])
-        if pilots:
-            settings = float(pilots[0].probabilities[0]), int(_DESIGN_SHARE * self.left)
-            failures = (pilot.failures for pilot in pilots)
-            self.centres = self._run("importance", tasks.find_design_points, [(0, 1)], *settings, *failures)[0].centres
+        found = [(float(one.probabilities[0]), one.failures) for one in pilots if one.failures is not None]
+        if found := sorted(found, key=lambda pilot: -pilot[0]):
+            settings = found[0][0], int(_DESIGN_SHARE * self.left), *(failures for _, failures in found)
+            (faces,) = self._run("importance", tasks.find_design_points, [(0, 1)], *settings)
+            self.mixture = Mixture(faces.centres).with_scale(found)
 
     def _effort(self, trials: int) -> Effort:
         return Effort(self._chains, self.floor, trials)
@@ -159,7 +160,7 @@ class Searches:
             search.start,
             self._effort(trials // count),
             self._together,
-            self.centres,
+            self.mixture,
             self._switches,
         )
         indices = range(len(search.replies), len(search.replies) + count // self._together)
@@ -170,10 +171,10 @@ class Searches:
 
     def _add_blocks(self, count: int) -> None:
         indices = range(self.sampled.blocks, self.sampled.blocks + count)
-        blocks = self._run("importance", tasks.importance, ((k, k + 1) for k in indices), self.centres)
+        blocks = self._run("importance", tasks.importance, ((k, k + 1) for k in indices), self.mixture)
         for block in blocks:
             self.sampled.add(block)
-        self.sampled.example = self.sampled.example or self._example(tasks.importance, indices, blocks, self.centres)
+        self.sampled.example = self.sampled.example or self._example(tasks.importance, indices, blocks, self.mixture)
 
     def _example(
         self, task: Task, indices: range, replies: list[tasks.Runs] | list[tasks.Weights], *settings: object
@@ -182,7 +183,7 @@ class Searches:
         return None if piece is None else Example(series=self.job.series(task, self.target, *settings), piece=piece)
 
     def pooled(self, risk: float) -> Pooled:
-        return pool(self.searches, self.sampled, risk)
+        return pool(self.searches, self.sampled, risk, self.mixture.words)
 
     def can_double(self, search: Replicates | Sampled) -> bool:
         if isinstance(search, Sampled):

@@ -129,14 +129,14 @@ def search(
     start: Floats,
     effort: Effort,
     count: int,
-    centres: Floats | None,
+    mixture: Mixture | None,
     switches: Floats,
 ) -> Runs:
     """`count` runs from `start`: a scale with its failing share, or directions or switches with their onsets.
 
-    With no `centres` yet it is a pilot, which shapes what follows and so takes no part in the estimate.
+    With no `mixture` yet it is a pilot, which shapes what follows and so takes no part in the estimate.
     """
-    purpose = technique if centres is not None else f"{technique} pilot"
+    purpose = technique if mixture is not None else f"{technique} pilot"
     rngs = [target.rng(experiment, purpose, index * count + k) for k in range(count)]
     with _limit_state(experiment, target) as limit_state:
         size = limit_state.size
@@ -146,10 +146,10 @@ def search(
         if run.ending == Ending.ARRIVED and len(run.failures):
             points = run.failures[rngs[k].permutation(len(run.failures))[:_MOST_SORTED]]
             noise, unshared[k] = points[0], run.shares.mean()
-            if centres is None:
+            if mixture is None:
                 failures = points[: max(_MOST_PILOT_VALUES // size, 1)]
             else:
-                modes[k] = np.bincount(failure_modes(points, centres, switches), minlength=len(MODES)) / len(points)
+                modes[k] = np.bincount(failure_modes(points, mixture, switches), minlength=len(MODES)) / len(points)
     endings, probabilities = np.array([run.ending for run in runs]), np.array([run.probability for run in runs])
     tail = np.column_stack([runs[0].levels, runs[0].probabilities])
     return Runs(limit_state.spent, endings, probabilities, modes, unshared, tail, failures, noise)
@@ -177,13 +177,12 @@ class Weights(Reply):
     noise: Floats | None = None
 
 
-def importance(experiment: Experiment, index: int, _: int, target: Target, centres: Floats) -> Weights:
-    mixture = Mixture(centres)
-    points = mixture.draw(target.rng(experiment, "importance", index), IMPORTANCE_TRIALS)
+def importance(experiment: Experiment, index: int, _: int, target: Target, mixture: Mixture) -> Weights:
+    points, given = mixture.draw(target.rng(experiment, "importance", index), IMPORTANCE_TRIALS)
     with _limit_state(experiment, target) as limit_state:
-        states = limit_state(points)
+        states = limit_state(given)
     weights = mixture.weigh(points)[0] * states.failed
-    noise = points[weights.argmax()] if weights.any() else None
+    noise = given[weights.argmax()] if weights.any() else None
     return Weights(limit_state.spent, weights, float(weights @ states.share), noise)
 
 

@@ -13,7 +13,7 @@ from navbench.campaigns.execution.workers import Workers
 from navbench.campaigns.statistics.evidence import Goal
 from navbench.campaigns.statistics.method import measure
 from navbench.verification.results.verdicts import verdict
-from support import four_sensors, held_out_problems, hidden_modes, problems
+from support import four_sensors, held_out_problems, hidden_modes, problems, sums_of_squares
 from support.engine import allowed_errors, plugin, run_here, shift
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_plots")]
@@ -29,6 +29,9 @@ def studied():
             plugin("algorithm", f"hidden_modes.py:{monitor}", **keys),
         )
         yield name, (*parts, truth)
+    for name, (size, _) in sums_of_squares.PROBLEMS.items():
+        monitor = plugin("algorithm", "sums_of_squares.py:Monitor", problem=name)
+        yield f"squares: {name}", (shift(size), monitor, sums_of_squares.RATE)
     for name, (scenario, monitor, truth) in held_out_problems.PROBLEMS.items():
         parts = (
             plugin("scenario", f"held_out_problems.py:{scenario}"),

@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
+from scipy import special
 
+from navbench.campaigns.statistics.rare.importance import Mixture
 from navbench.sim import PluginError
 from navbench.verification import replay
-from support import hidden_modes
+from support import hidden_modes, sums_of_squares
 from support.engine import evidence, judged, plugin, run_here, scoring, shift
 from support.problems import PROBLEMS, normal_tail, sigmas
 
@@ -35,10 +37,37 @@ def test_auto_steers_at_1e_8_and_says_why(rate, expected):
     assert any("noise model" in note for note in found.notes)
 
 
-def test_importance_sampling_is_refused_on_a_sphere():
-    name, size, level, _ = PROBLEMS["chi-square, 40"]
-    found = evidence(shift(size), detector(name, level), "false_alarm", maximum=1e-6)
+def on_squares(problem):
+    return shift(sums_of_squares.PROBLEMS[problem][0]), plugin(
+        "algorithm", "sums_of_squares.py:Monitor", problem=problem
+    )
+
+
+@pytest.mark.parametrize(("problem", "unusual"), [("yes/no on 60 values", "loud"), ("too quiet", "quiet")])
+def test_scaled_noise_measures_a_sum_of_squares_to_a_few_percent(problem, unusual):
+    found = evidence(*on_squares(problem), "false_alarm", maximum=1e-6, risk=1e-3)
+    assert found.details["technique"] == "importance_sampling" and f"noise: {unusual} noise." in found.reason
+    assert found.lower < sums_of_squares.RATE < found.upper < 2 * found.lower
+
+
+def test_noise_is_not_scaled_where_most_of_it_plays_no_part():
+    found = evidence(*on_squares("10 of 100 values"), "false_alarm", maximum=1e-6, rough=True)
     assert found.details["technique"] != "importance_sampling"
+
+
+def test_scaled_noise_hides_no_other_way_to_fail():
+    assert judged(*on_squares("beside a hidden mean test"), "false_alarm", maximum=3e-9)[0] == "fail"
+
+
+def test_a_mixture_of_faces_and_a_scale_weighs_its_draws_to_the_normal_distribution():
+    mixture = Mixture(np.array([[4.0, 0, 0, 0, 0, 0]]), scale=2.2, scaled_probability=5e-5)
+    points = mixture.draw(np.random.default_rng(0), 100_000)[0]
+    weights = mixture.weigh(points)[0]
+    for event, truth in (
+        (points[:, 0] > 4, normal_tail(4)),
+        (np.square(points).sum(axis=1) > 30, special.chdtrc(6, 30)),
+    ):
+        assert abs((weights * event).mean() - truth) < 4 * (weights * event).std() / np.sqrt(len(points)) < 0.05 * truth
 
 
 @pytest.mark.parametrize("size", [1, 20])
