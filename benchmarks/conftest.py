@@ -1,6 +1,8 @@
 """Each benchmark times navbench beside a peer, and the run ends with one table of ratios and targets."""
 
+import compileall
 import time
+from pathlib import Path
 
 import pytest
 
@@ -16,6 +18,13 @@ def best_cpu_s(function, rounds):
         function()
         times.append(time.process_time() - start)
     return min(times)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def bytecode():
+    """pip compiles what it installs. A checkout has no bytecode where PYTHONDONTWRITEBYTECODE is set."""
+    for layer in ("sim", "algorithms", "campaigns", "verification", "cli"):
+        compileall.compile_dir(Path(__file__).parent.parent / layer, quiet=1)
 
 
 @pytest.fixture

@@ -1,8 +1,11 @@
 """Start-up, memory and scaling of whole runs, each in processes of its own."""
 
+import sqlite3
+from contextlib import closing
+
 import pytest
 
-from navbench.verification import new
+from navbench.verification import new, run
 from processes import navbench_usage
 from support.engine import write_campaign
 
@@ -28,9 +31,26 @@ def test_start_up(command, target_s, benchmark, figure):
 
 @pytest.mark.parametrize(("options", "target_s"), [((), 2), (("--no-report",), 1.2)], ids=["report", "no report"])
 def test_starter_campaign(options, target_s, tmp_path, benchmark, figure):
-    arguments = "run", new(tmp_path / "bench")[0], "--out", tmp_path / "out", "--workers", 2, *options
+    arguments = "run", new(tmp_path / "bench")[0], "--out", tmp_path / "out", "--workers", 2, "--fresh", *options
     name = f"engine: the starter campaign, {'without' if options else 'with'} its report (s)"
     figure(name, median_wall_s(benchmark, *arguments), at_most=target_s)
+
+
+@pytest.mark.parametrize(("name", "target_s"), [("gbas", 6.5), ("raim", 10)])
+def test_a_run_from_the_store(name, target_s, tmp_path, benchmark, figure):
+    arguments = "run", name, "--out", tmp_path, "--workers", 2
+    navbench_usage(*arguments)
+    figure(f"{name}: a second run, from the store (s)", median_wall_s(benchmark, *arguments), at_most=target_s)
+    with closing(sqlite3.connect(tmp_path / "store.sqlite")) as store, store:
+        store.execute("DELETE FROM piece WHERE series LIKE 'drawing %'")
+    figure(f"{name}: the same with every figure drawn again (s)", navbench_usage(*arguments).wall_s)
+
+
+def test_compare(tmp_path, benchmark, figure):
+    for seed in (1, 2):
+        run("gbas", tmp_path / str(seed), seed=seed, report=False)
+    arguments = "compare", tmp_path / "1", tmp_path / "2"
+    figure("engine: `navbench compare` of two GBAS runs (s)", median_wall_s(benchmark, *arguments), at_most=1)
 
 
 def test_memory_does_not_grow(tmp_path, benchmark, figure):

@@ -163,6 +163,24 @@ def test_exact_tests_against_scipy(first, second):
 
 
 @pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ((0, 10**8), (0, 5)),
+        ((0, 10**8), (3, 5)),
+        ((0, 10**8), (40, 10**4)),
+        ((7, 7), (2, 9)),
+        ((5_000_000, 10**7), (501_900, 10**6)),
+        ((999_990, 10**6), (1990, 2000)),
+        ((30, 10**6), (10**5, 10**6)),
+    ],
+)
+def test_fishers_test_on_unequal_and_large_samples_against_scipy(old, new):
+    law = stats.hypergeom(old[1] + new[1], old[0] + new[0], new[1])
+    expected = min(2 * min(law.cdf(new[0]), law.sf(new[0] - 1)), 1.0)
+    assert significance.fisher(old, new).p_value == pytest.approx(expected, rel=1e-5, abs=1e-300)
+
+
+@pytest.mark.parametrize(
     ("text", "message"),
     [('{"format": 1, "req', "not valid JSON"), ("[]", "no `format`"), ('{"format": 2}', "Upgrade"), ("", "empty")],
 )

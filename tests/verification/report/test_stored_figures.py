@@ -1,0 +1,65 @@
+"""A figure from the store must be the one that a run into an empty folder draws."""
+
+import re
+
+import pytest
+
+from navbench.verification import run
+from navbench.verification.report import plotting
+from support.engine import scoring, write_campaign
+
+ROC = {"exhibit": [{"id": "curve", "use": "roc", "fault": 1.0, "trials": 256, "down_to": 0.2}]}
+
+
+@pytest.fixture
+def drawn(monkeypatch):
+    """The captions of the figures that are drawn. Each stands in as its lines' data, which is much quicker."""
+    captions = []
+
+    def picture(figure, caption):
+        captions.append(caption)
+        lines = [line.get_xydata().tolist() for panel in figure.axes for line in panel.lines]
+        return plotting.Picture(repr(lines).encode(), caption)
+
+    monkeypatch.setattr(plotting, "picture", picture)
+    return captions
+
+
+def page(campaign, out, **options):
+    run(campaign, out, workers=0, **options)
+    return re.sub(r"Written by .*|navbench run .*", "", (out / "report.html").read_text("utf-8"))
+
+
+def test_a_second_run_draws_nothing_and_fresh_draws_all(tmp_path, drawn):
+    campaign = write_campaign(tmp_path, **ROC)
+    first = page(campaign, tmp_path / "out")
+    assert len(drawn) == 2 and "False alarm</th>" in first
+    assert page(campaign, tmp_path / "out") == first and len(drawn) == 2
+    assert page(campaign, tmp_path / "out", fresh=True) == first and len(drawn) == 4
+
+
+@pytest.mark.parametrize(
+    "change",
+    [{"algorithm.chart.threshold": 4.0}, {"scenario.noise.epochs": 10}, {"seed": 7}, {"requirement.R1.max": 0.02}],
+    ids=str,
+)
+def test_a_change_reaches_the_figures_and_the_exhibit_that_reads_the_results(tmp_path, drawn, change):
+    campaign = write_campaign(tmp_path, **ROC)
+    page(campaign, tmp_path / "out")
+    assert page(campaign, tmp_path / "out", overrides=change) == page(campaign, tmp_path / "new", overrides=change)
+    assert len(drawn) == 6
+
+
+def test_an_exhibit_is_kept_while_the_results_that_it_read_are(tmp_path, drawn):
+    exhibit = [ROC["exhibit"][0] | {"requirements": ["R1"]}]
+    page(write_campaign(tmp_path, {}, exhibit=exhibit), tmp_path / "out")
+    page(write_campaign(tmp_path, {}, {"max": 0.03}, exhibit=exhibit), tmp_path / "out")
+    assert len(drawn) == 3
+
+
+def test_a_plug_in_that_changes_unseen_gets_new_figures(tmp_path, drawn, monkeypatch):
+    campaign = write_campaign(tmp_path, source="import os\n" + scoring("abs(x) / float(os.environ['LEVEL'])"), **ROC)
+    monkeypatch.setenv("LEVEL", "4.5")
+    first = page(campaign, tmp_path / "out")
+    monkeypatch.setenv("LEVEL", "4.0")
+    assert first != page(campaign, tmp_path / "out") == page(campaign, tmp_path / "new")
