@@ -1,14 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
 .PHONY: demo test test-slow lint docs wheel-check bench clean
 
 demo: .venv/installed-gnss
 	$(BIN)/navbench run gbas --out runs/gbas
 
+# The tests start many processes, each of which would compile the source again if it may not write bytecode.
 test: .venv/installed-all,dev .venv/tried-peers
-	$(BIN)/python -m pytest -n auto --dist worksteal
+	$(BIN)/python -m compileall -q sim algorithms campaigns verification cli
+	$(ONE_THREAD) $(BIN)/python -m pytest -n auto --dist worksteal
 
 test-slow: .venv/installed-all,dev .venv/tried-peers
 	$(BIN)/python -m pytest -m slow -s
@@ -27,7 +30,7 @@ wheel-check:
 	PYTHON=$(PYTHON) bash .ci/wheel-check
 
 bench: .venv/installed-all,dev,peers
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest benchmarks --benchmark-quiet
+	$(ONE_THREAD) $(BIN)/python -m pytest benchmarks --benchmark-quiet
 
 # Also drops numba's cache, which does not notice an edit to a kernel that another one calls.
 clean:

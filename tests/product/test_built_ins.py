@@ -21,7 +21,8 @@ def modules():
 
 
 def test_doctests_and_public_names():
-    outcomes = [doctest.testmod(module) for module in modules()]
+    found = [test for module in modules() for test in doctest.DocTestFinder().find(module) if test.examples]
+    outcomes = [doctest.DocTestRunner(verbose=False).run(test) for test in found]
     assert sum(outcome.attempted for outcome in outcomes) > 0
     assert sum(outcome.failed for outcome in outcomes) == 0
     for module in modules():

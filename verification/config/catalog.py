@@ -1,7 +1,8 @@
 """Names for plug-ins: the built-in ones from the catalog files, and those of installed packages."""
 
+import sys
 import tomllib
-from functools import cache
+from functools import cache, lru_cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -27,7 +28,14 @@ def built_in(table: str) -> dict[str, Any]:
 
 def installed(role: str) -> dict[str, str]:
     """Name to "module:Class", from the entry points of installed packages."""
-    return {point.name: point.value for point in metadata.entry_points(group=f"navbench.{role}s")}
+    folders = tuple((folder, Path(folder).stat().st_mtime_ns) for folder in sys.path if Path(folder).exists())
+    return {point.name: point.value for point in _entry_points(folders).select(group=f"navbench.{role}s")}
+
+
+@lru_cache(maxsize=1)
+def _entry_points(folders: tuple[tuple[str, int], ...]) -> Any:
+    """It reads a file of every package. An installation changes the time of one of the folders."""
+    return metadata.entry_points()
 
 
 def names(role: str) -> dict[str, str]:

@@ -156,7 +156,7 @@ def _picture(curves: dict[str, Curve], corner: dict[str, float], down_to: float)
     return plotting.picture(
         figure,
         "Each detector as its threshold moves, on normal scales, with 95% bounds; lower left is better. A dot marks "
-        "its own threshold. The rare ends follow the score alone, and decide no verdict.",
+        "its own threshold, if that is in range. The rare ends follow the score alone, and decide no verdict.",
     )
 
 

@@ -1,6 +1,7 @@
 """The plots that show why a requirement holds, from its entry in results.json and a few of its trials."""
 
 import math
+import string
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -48,15 +49,14 @@ def plots_for(entry: Entry, setups: list[Setup], scores: PeakScores | None, trac
     if not panels:
         return pieces
     figure, axes = plotting.new_panels(len(panels))
-    for panel, letter, (draw, _) in zip(axes, "abcdefghijklmnopqrstuvwxyz", panels, strict=False):
+    letters = [f"({letter})" for letter in string.ascii_lowercase] if len(panels) > 1 else [""]
+    for panel, letter, (draw, _) in zip(axes, letters, panels, strict=False):
         draw(panel)
-        panel.annotate(f"({letter})", (0, 1), (-46, 8), "axes fraction", "offset points", fontweight="bold")
+        panel.annotate(letter, (0, 1), (-46, 8), "axes fraction", "offset points", fontweight="bold")
         if handles := plotting.labelled([panel]):
             place = {"loc": "lower left", "bbox_to_anchor": (-0.08, 1.0), "ncols": 2}
             panel.legend(handles.values(), handles.keys(), **place, **plotting.TIGHT_LEGEND)
-    caption = " ".join(
-        f"({letter}) {text}." for letter, (_, text) in zip("abcdefghijklmnopqrstuvwxyz", panels, strict=False)
-    )
+    caption = " ".join(f"{letter} {text}." for letter, (_, text) in zip(letters, panels, strict=False)).lstrip()
     return [*pieces, plotting.picture(figure, caption)]
 
 

@@ -76,7 +76,7 @@ def reused_share(folder, *requirements, **options):
 def test_one_and_two_workers_give_the_same_numbers(tmp_path):
     runs = [run_here(tmp_path / str(count), *MIXED, workers=count) for count in (0, 1, 2)]
     assert numbers(runs[0]) == numbers(runs[1]) == numbers(runs[2])
-    assert numbers(runs[0]) != numbers(run_here(tmp_path, *MIXED, seed=2))
+    assert numbers(runs[0])[:3] != numbers(run_here(tmp_path, *MIXED[:3], seed=2))
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])

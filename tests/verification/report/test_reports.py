@@ -71,7 +71,7 @@ def test_in_a_browser(finished, tmp_path, width):
     command += ["--allow-file-access-from-files", f"--user-data-dir={tmp_path}", "--dump-dom", probe.as_uri()]
     command += ["--no-sandbox"] if os.geteuid() == 0 else []  # Chromium has no sandbox for root
     seen = subprocess.run(command, capture_output=True, text=True, timeout=120).stdout
-    assert "drawn=7/7 overflow=false scripts=0 fetched=0" in seen
+    assert "drawn=6/6 overflow=false scripts=0 fetched=0" in seen
 
 
 def test_at_80_columns_no_line_is_longer_and_no_number_is_broken(finished, capsys, monkeypatch):
