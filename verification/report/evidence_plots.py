@@ -64,7 +64,9 @@ def _evidence_panels(entry: Entry, point: PointRecord, unit: str) -> Iterator[Pa
     details = point["details"]
     if details.get("histogram") and details.get("standard_error") != 0:
         censored = "; a censored one stands where its trial ended" if details.get("censored") else ""
-        yield partial(_histogram, entry=entry, point=point), f"The values of the first trials{censored}"
+        judged = "quantile" if entry["quantile"] else "root mean square" if entry["kind"] == "rms" else "mean"
+        judged = f"; the limit is on their {judged}" if "verdict" in entry else ""
+        yield partial(_histogram, entry=entry, point=point), f"The values of the first trials{judged}{censored}"
     if "searches" in details:
         # The searches work per window, and on the opposite event where the limit is near 1.
         limit = limits(entry) / details.get("exposure_factor", 1.0)

@@ -36,8 +36,8 @@ def _cut(trace: Trace, epochs: slice) -> Trace:
 
 def _is_steady_tone(values: np.ndarray) -> bool:
     """Drawn whole, it would be a solid block."""
-    parts = np.array_split(values, 20)[1:]
-    return min(min(part.max(), -part.min()) for part in parts) > 0.9 * max(np.abs(part).max() for part in parts)
+    spans = [np.ptp(part) for part in np.array_split(values, 20)[1:]]
+    return min(spans) > 0.9 * np.ptp(values[len(values) // 20 :]) > 0
 
 
 def _label_values(panel: Axes, trace: Trace) -> None:
