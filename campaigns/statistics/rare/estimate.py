@@ -25,8 +25,13 @@ _SEARCHES = {
     "loud": ("by loud noise", "scaled_noise"),
     "quiet": ("by quiet noise", "scaled_noise"),
     "pushes": ("by pushes", "pushed_noise"),
+    "ratios": ("by faint noise", "subset_simulation"),
     "switches": ("by rare switches", "rare_switches"),
 }
+_HIDDEN_RATIO = (
+    "{} also alarms on some patterns however faint they are, as a t-test or an F-test does, and no search could "
+    "measure how often. Return that part as a named test of its own, with a graded score."
+)
 
 
 class CannotSearchError(Exception):
@@ -107,6 +112,8 @@ def _evidence(events: list[Searches], pooled: list[Pooled], goal: Goal, risk: fl
         test = event.target.event.test
         if not event.saw_the_event:
             objections.append(f"No search found a way to make the test {test!r} alarm, so nothing bounds its rate.")
+        elif event.misses_a_ratio:
+            objections.append(_HIDDEN_RATIO.format(f"The test {test!r}" if test else "The monitor"))
         if event.stray > max(_STRAY_RATIO * bound.upper, min(goal.limits, default=0.0)):
             total += Bound(upper=event.stray)
             notes.append(

@@ -1,6 +1,6 @@
 """An experiment seen as a function on the noise space."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
@@ -34,6 +34,16 @@ class States(NamedTuple):
 
 # A run yields the points that it wants evaluated, is sent their states, and returns its result.
 Steps: TypeAlias = Generator[Floats, States, T]
+
+
+def mapped(steps: Steps[T], change: Callable[[Floats], Floats]) -> Steps[T]:
+    """A run whose points are changed before they are evaluated."""
+    try:
+        points = next(steps)
+        while True:
+            points = steps.send((yield change(points)))
+    except StopIteration as finished:
+        return finished.value
 
 
 class LimitState:

@@ -10,7 +10,7 @@ from ....sim.signals import Floats
 from ...execution.packing import Reply
 from ...execution.runner import Job, Task
 from ..evidence import Example
-from . import design_points, pushes, scaling, switches, tasks
+from . import design_points, pushes, ratios, scaling, switches, tasks
 from .directions import Directions
 from .importance import Mixture
 from .pooling import CONFIRMING_SHARE, Pooled, Replicates, Sampled, pool
@@ -29,12 +29,11 @@ LEAST_FOR_ESTIMATE, _LEAST_FOR_SAFEGUARDS = 100_000, 400_000
 
 
 def survey_trials(size: int) -> int:
-    """The most that the surveys of pushes and switches take."""
+    """The most that the surveys of pushes, switches and ratios take."""
     indices, rounds = pushes.surveyed(Directions(size))
     trials = len(indices) * rounds
-    return (
-        size * switches.TRIALS_PER_VALUE + trials + -(-trials // _SURVEY_PIECE) * pushes.MOST_ONSETS * pushes.BISECTIONS
-    )
+    trials += -(-trials // _SURVEY_PIECE) * pushes.MOST_ONSETS * pushes.BISECTIONS
+    return size * switches.TRIALS_PER_VALUE + trials + ratios.MOST_SURVEY_TRIALS
 
 
 def least_for_safeguards(size: int) -> int:
@@ -47,7 +46,10 @@ def _pieces(total: int) -> Iterator[tuple[int, int]]:
 
 @dataclass
 class Searches:
-    """`floor` is the probability below which a run stops. `stray` is what the survey's own failures stand for."""
+    """`floor` is the probability below which a run stops. `stray` is what the survey's own failures stand for.
+
+    `misses_a_ratio` says that a test of a ratio can alarm, and that no search measures how often.
+    """
 
     job: Job
     target: tasks.Target
@@ -57,6 +59,7 @@ class Searches:
     sampled: Sampled = field(default_factory=Sampled)
     spent: dict[str, int] = field(default_factory=dict)
     stray: float = 0.0
+    misses_a_ratio: bool = False
 
     def __post_init__(self) -> None:
         self._size = self.job.preflight.noise_size
@@ -81,6 +84,7 @@ class Searches:
         if safeguards:
             self._add_switches()
             self._add_pushes()
+            self._add_ratios()
             self._add_scale("quiet", scaling.QUIET)
             self._add_scale("loud", scaling.LOUD)  # the dearest comes last, and gets what the others leave
         self._fit_mixture()
@@ -92,6 +96,7 @@ class Searches:
         # A monitor with no graded score and a very wide margin shows its edge only far out.
         if safeguards and not self.saw_the_event and (far := self._add_scale("loud", scaling.FAR)) is not None:
             self._add_runs(far, _FIRST_RUNS, self.left)
+        self.misses_a_ratio = self.misses_a_ratio and not any(map(self._follows_a_ratio, self.searches))
         # Runs are skewed, and a few may all fall short. Where no other search would show that, more of them must.
         ranked = sorted(self.searches, key=lambda search: -search.by_mode.sum(axis=1).mean())
         found = [float(search.by_mode.sum(axis=1).mean()) for search in ranked] + [self.sampled.weights.mean, 0.0]
@@ -126,6 +131,20 @@ class Searches:
         self.stray = sum(float(piece.masses.sum()) for piece in found)
         if hits.size:
             self.searches.append(Replicates("pushes", hits.astype(float)))
+
+    def _add_ratios(self) -> None:
+        (found,) = self._run("ratios", tasks.survey_ratios, [(0, 1)])
+        self.misses_a_ratio = found.is_set_off and found.scale != 1
+        if 0 < found.scale < 1:
+            self.searches.append(Replicates("ratios", np.array([found.scale])))
+
+    def _follows_a_ratio(self, search: Replicates) -> bool:
+        if search.technique == "ratios":
+            return search.saw_the_event
+        if not (failures := [reply.noise for reply in search.replies if reply.noise is not None]):
+            return False
+        (fainter,) = self._run("ratios", tasks.make_fainter, [(0, 1)], np.array(failures))
+        return 2 * int(fainter.failed.sum()) > len(search.replies)
 
     def _fit_mixture(self) -> None:
         if not self.job.preflight.has_limit_state or self._size > design_points.LARGEST_SIZE:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from ....sim.signals import Flags, Floats, Integers
-from .limit_state import FARTHEST_VALUE, LimitState, Steps
+from .limit_state import FARTHEST_VALUE, LimitState, Steps, mapped
 from .runs import Effort, Ending, Run
 from .subset import subset_run
 
@@ -115,12 +115,7 @@ def switched_run(switches: Floats, rng: np.random.Generator, size: int, effort: 
     if sum(map(len, failures)) >= _ENOUGH_FAILURES or effort.trials - trials < 3 * effort.population:
         return counted
     steps = subset_run(rng, size + 1, Effort(effort.chains, effort.floor / tails.sum(), effort.trials - trials))
-    try:
-        normal = next(steps)
-        while True:
-            normal = steps.send((yield placed(normal)))
-    except StopIteration as finished:
-        run: Run = finished.value
+    run = yield from mapped(steps, placed)
     if run.ending == Ending.STOPPED:
         return Run(Ending.STOPPED, run.probability * float(tails.sum()))
     return weighed(run.probability, placed(run.failures), run.shares) if run.ending == Ending.ARRIVED else counted

@@ -8,11 +8,11 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from ....sim.errors import NavbenchError
-from ....sim.signals import Floats, Integers
+from ....sim.signals import Flags, Floats, Integers
 from ...execution.experiment import Experiment
 from ...execution.packing import Reply
 from ...harness.noise_streams import generator, numbered
-from . import pushes, scaling
+from . import pushes, ratios, scaling
 from .annealing import annealed_run
 from .design_points import design_points
 from .failure_modes import MODES, failure_modes
@@ -25,7 +25,7 @@ from .switches import find_switches, switched_run
 IMPORTANCE_TRIALS = 1024
 _MOST_SORTED = 200
 _MOST_PILOT_VALUES = 2**18
-Technique: TypeAlias = Literal["score", "loud", "quiet", "pushes", "switches"]
+Technique: TypeAlias = Literal["score", "loud", "quiet", "pushes", "switches", "ratios"]
 
 
 class Target(NamedTuple):
@@ -91,6 +91,29 @@ def survey_switches(experiment: Experiment, start: int, stop: int, target: Targe
 
 
 @dataclass(frozen=True)
+class Ratios(Reply):
+    """`scale` is as `ratios.faint_scale` gives it. `is_set_off` says that a test of a ratio was seen to alarm."""
+
+    scale: float
+    is_set_off: bool
+
+
+def survey_ratios(experiment: Experiment, index: int, _: int, target: Target) -> Ratios:
+    limit_state, rng = LimitState(experiment, target.event), target.rng(experiment, "ratio survey", index)
+    found = ratios.faint_scale(limit_state, rng), ratios.is_set_off(limit_state, rng)
+    return Ratios(limit_state.spent, *found)
+
+
+@dataclass(frozen=True)
+class Fainter(Reply):
+    failed: Flags
+
+
+def make_fainter(experiment: Experiment, index: int, _: int, target: Target, failures: Floats) -> Fainter:
+    return Fainter(len(failures), ratios.fail_when_fainter(LimitState(experiment, target.event), failures))
+
+
+@dataclass(frozen=True)
 class Runs(Reply):
     """Independent runs of one search.
 
@@ -113,6 +136,8 @@ class Runs(Reply):
 def _steps(technique: Technique, start: Floats, rng: np.random.Generator, size: int, effort: Effort) -> Steps[Run]:
     if technique == "score":
         return subset_run(rng, size, effort)
+    if technique == "ratios":
+        return ratios.faint_run(float(start[0]), rng, size, effort)
     if technique == "switches":
         return switched_run(start, rng, size, effort)
     if technique == "pushes":
@@ -132,7 +157,7 @@ def search(
     mixture: Mixture | None,
     switches: Floats,
 ) -> Runs:
-    """`count` runs from `start`: a scale with its failing share, or directions or switches with their onsets.
+    """`count` runs from `start`: a scale, perhaps with its failing share, or directions or switches with their onsets.
 
     With no `mixture` yet it is a pilot, which shapes what follows and so takes no part in the estimate.
     """

@@ -82,11 +82,11 @@ def _checked(found: Evidence, plain: Sample, opposite: bool, risk: float) -> Evi
             "example", {}
         )
     # A search that met a way to fail in few of its runs has a weak lower bound, and the count then has a better one.
-    if (least := proportion_bounds(events, tally.counted, min(risk / 2, _CONTRADICTION_RISK))[0]) > found.lower:
-        is_too_low = (found.estimate or 0.0) < least
-        found = replace(
-            found, lower=least, estimate=min(record["estimate"] or 0.0, found.upper) if is_too_low else found.estimate
-        )
+    least = proportion_bounds(events, tally.counted, min(risk / 2, _CONTRADICTION_RISK))[0]
+    found = replace(found, lower=max(found.lower, least))
+    if (found.estimate or 0.0) < least:
+        found = replace(found, estimate=record["estimate"], upper=max(found.upper, upper))
+        note = f"{tally.trials:,} plain trials had {events:,} event(s), more than the searches explain."
     return replace(
         found,
         upper=upper if found.upper == 1 else found.upper,

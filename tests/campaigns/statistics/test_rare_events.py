@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy import special
 
+from navbench.campaigns.statistics.evidence import Evidence
 from navbench.campaigns.statistics.rare.importance import Mixture
 from navbench.sim import PluginError
 from navbench.verification import replay
@@ -37,9 +38,9 @@ def test_auto_steers_at_1e_8_and_says_why(rate, expected):
     assert any("noise model" in note for note in found.notes)
 
 
-def on_squares(problem):
+def on_squares(problem, **parameters):
     return shift(sums_of_squares.PROBLEMS[problem][0]), plugin(
-        "algorithm", "sums_of_squares.py:Monitor", problem=problem
+        "algorithm", "sums_of_squares.py:Monitor", problem=problem, **parameters
     )
 
 
@@ -55,8 +56,15 @@ def test_noise_is_not_scaled_where_most_of_it_plays_no_part():
     assert found.details["technique"] != "importance_sampling"
 
 
-def test_scaled_noise_hides_no_other_way_to_fail():
-    assert judged(*on_squares("beside a hidden mean test"), "false_alarm", maximum=3e-9)[0] == "fail"
+@pytest.mark.parametrize("other", ["a hidden mean test", "an F-test", "a t-test"])
+def test_a_sum_of_squares_hides_no_other_test_in_its_score(other):
+    outcome, found = judged(*on_squares(f"beside {other}"), "false_alarm", maximum=2e-9)
+    assert outcome == "fail" and found.upper > sums_of_squares.RATE
+
+
+def test_a_ratio_that_no_search_can_measure_is_noticed():
+    outcome, found = judged(*on_squares("beside an F-test", yes_or_no=True), "false_alarm", maximum=5e-9)
+    assert outcome == "inconclusive" and "named test of its own" in found.objections[0]
 
 
 def test_a_mixture_of_faces_and_a_scale_weighs_its_draws_to_the_normal_distribution():
@@ -87,6 +95,13 @@ def test_plain_trials_overrule_searches_that_missed_a_mode(monkeypatch):
     outcome, found = judged(shift(8), detector("RareMode"), "false_alarm", maximum=1e-8)
     assert (outcome, found.basis) == ("fail", "counted")
     assert "plain trials contradict them" in found.reason
+
+
+def test_plain_events_that_the_searches_do_not_explain_set_the_bounds(monkeypatch):
+    loose = Evidence(1e-9, 5e-10, 4.5e-5, method="rare_event", basis="searched")
+    monkeypatch.setattr("navbench.campaigns.statistics.rare.verify._searched", lambda *_: loose)
+    outcome, found = judged(shift(8), detector("RareMode"), "false_alarm", maximum=4.6e-5, method="rare_event")
+    assert outcome == "inconclusive" and found.lower < 5e-5 < found.upper
 
 
 def test_a_rare_miss():
