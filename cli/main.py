@@ -201,10 +201,11 @@ def new(
         str | None,
         typer.Option("--from", metavar="SOURCE", help="A domain, a CSV of a healthy sensor, c, octave, or a campaign."),
     ] = None,
+    settings: Settings = None,
 ) -> None:
     """Write a working campaign file and plug-in to edit."""
     with _command() as printing:
-        files = verification.new(folder, source)
+        files = verification.new(folder, source, overrides=_overrides(settings))
         printing.outcome([f"Edit these, then: navbench run {files[0]}"], [], files)
 
 

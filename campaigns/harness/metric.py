@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...sim.errors import PluginError, suggest
+from ...sim.signals import Floats
 from ..plugins.guard import blame
 from .batch import Batch
 from .outcomes import Outcomes
@@ -55,6 +56,18 @@ class CheckedMetric:
             and not np.isnan(outcomes.closeness).any()
         )
 
+    def _checked_by_epoch(self, returned: Any, batch: Batch) -> Floats:
+        by_epoch = real_array(self.name, "by_epoch", returned)
+        expected = (batch.estimate if "estimate" in vars(batch) else batch.signals).values.shape[:2]
+        if by_epoch.shape not in (expected, batch.signals.values.shape[:2]):
+            raise PluginError(
+                f"Metric {self.name} returned by_epoch of shape {by_epoch.shape}; expected (trials, epochs) = "
+                f"{expected}. Give NaN at the epochs that it leaves out."
+            )
+        if getattr(self.plugin, "kind", None) == "rms" and (by_epoch < 0).any():
+            raise PluginError(f"Metric {self.name} is of kind 'rms', so its by_epoch must hold squares, never below 0.")
+        return by_epoch
+
     def measure(self, batch: Batch) -> Outcomes:
         with blame(self.name, "measure()"):
             returned = self.plugin.measure(batch)
@@ -68,11 +81,7 @@ class CheckedMetric:
                 raise PluginError(
                     f"Metric {self.name} returned {name} of shape {np.shape(part)}; expected ({len(batch)} trials,)."
                 )
-        by_epoch = None if outcomes.by_epoch is None else real_array(self.name, "by_epoch", outcomes.by_epoch)
-        if by_epoch is not None and (by_epoch.ndim != 2 or len(by_epoch) != len(batch) or not by_epoch.size):
-            raise PluginError(
-                f"Metric {self.name} returned by_epoch of shape {by_epoch.shape}; expected (trials, epochs)."
-            )
+        by_epoch = None if outcomes.by_epoch is None else self._checked_by_epoch(outcomes.by_epoch, batch)
         counted = None if outcomes.counted is None else np.asarray(outcomes.counted, dtype=bool)
         censored = None if outcomes.censored is None else np.asarray(outcomes.censored, dtype=bool)
         if counted is not None:

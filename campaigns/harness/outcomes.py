@@ -21,7 +21,8 @@ class Outcomes:
         note: A sentence to show beside the result, such as why no trial counts. It is taken from the first trials.
         modelled: True if the values rest in part on formulas, not on measurement. It is taken from the first trials.
         tests: For an event that is an alarm or the lack of one, `batch.test_peaks`. Each test is then searched apart.
-        by_epoch: What `values` sums up, (trials, epochs), with NaN for none. The report plots it for the worst trial.
+        by_epoch: What `values` sums up, (trials, epochs), with NaN for none; squares if the kind is "rms". The report
+            plots it for the worst trial.
     """
 
     values: np.ndarray

@@ -61,9 +61,7 @@ class _Curve:
             return self.searched(fault, rough=True)
         sample = Sample(self.job.at(fault), self.stream)
         tally = sample.grow_to(self.trials)
-        details = Details(
-            example=Example(trial=-(tally.highest if tally.events else tally.closest)[1], failing=tally.events > 0)
-        )
+        details = Details(example=sample.event_example())
         bounds = sample.proportion_bounds(self.risk)
         return Evidence(tally.events / tally.trials, *bounds, tally.trials, details=details, scope=sample.scope)
 

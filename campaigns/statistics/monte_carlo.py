@@ -56,7 +56,7 @@ def proportion(sample: Sample, goal: Goal, risk: float) -> Evidence:
     if goal.maximum is None and goal.minimum is not None:
         example = Example(trial=tally.lowest[1], failing=tally.events < tally.counted)
     else:
-        example = Example(trial=-(tally.highest if tally.events else tally.closest)[1], failing=tally.events > 0)
+        example = sample.event_example()
     return Evidence(
         tally.events / tally.counted if tally.counted else None,
         lower,

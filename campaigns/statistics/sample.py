@@ -89,6 +89,13 @@ class Sample:
             "unavailable). They are left out, and the result holds only where the algorithm gives an answer.",
         )
 
+    def event_example(self) -> Example:
+        """A trial with the event or, if the metric says how near each came to it, the nearest."""
+        tally = self.tally
+        if tally.events:
+            return Example(trial=-tally.highest[1], failing=True)
+        return Example(trial=-tally.closest[1], failing=False, worst=tally.closest[0] > -np.inf)
+
     def extreme_example(self, goal: Goal) -> Example:
         low_is_bad = self.job.preflight.traits.worse == "lower" if len(goal.limits) != 1 else goal.maximum is None
         return {"trial": self.tally.lowest[1] if low_is_bad else -self.tally.highest[1], "worst": True}

@@ -30,7 +30,10 @@ _TO_PYTHON = {
 }
 _PLAIN = {mark: np.isin(np.arange(256), list(f"\0+-0123456789eE{mark}".encode())) for mark in _OTHER}
 _SAMPLE = 200
-_CURE = "Set decimal to '.' or ',', or save the numbers with a decimal point and no thousands separators."
+_CURE = (
+    "Set decimal to '.' or ',' (in new, inspect or apply: --set decimal=,), or save the numbers with a decimal point "
+    "and no thousands separators."
+)
 
 
 def is_number(text: str) -> bool:

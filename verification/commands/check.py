@@ -105,6 +105,8 @@ def _run_checks(component: Component, scenario: str | PythonObject | None, feed:
     if hasattr(plugin, "generate") or hasattr(plugin, "cut"):
         settings = _small_settings(component.use) | component.parameters
         return list(_scenario_checks(replace(component, parameters=settings), run_id))
+    if hasattr(plugin, "measure") and not (hasattr(plugin, "score") or hasattr(plugin, "estimate")):
+        raise InputError(f"{component.use} is a metric, and `check` takes algorithms and scenarios. `run` checks it.")
     settings = _usual_scenario(plugin) if scenario is None else _small_settings(scenario) | {"use": scenario}
     use = settings.pop("use")
     feeder = catalog.component("scenario", use, settings | feed, Path.cwd(), f"--scenario {use}")

@@ -3,8 +3,10 @@
 import re
 import shutil
 import subprocess
+from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from ...campaigns.plugins.code import is_file
 from ...sim.errors import InputError
@@ -25,7 +27,12 @@ _MINE = """\
 """
 
 
-def new(folder: str | PathLike[str], source: str | PathLike[str] | None = None) -> list[Path]:
+def new(
+    folder: str | PathLike[str],
+    source: str | PathLike[str] | None = None,
+    *,
+    overrides: Mapping[str, Any] | None = None,
+) -> list[Path]:
     """Write a working campaign, with an algorithm to edit. No file is overwritten.
 
     Args:
@@ -34,12 +41,13 @@ def new(folder: str | PathLike[str], source: str | PathLike[str] | None = None) 
             same with the detector in that language; C is compiled if `cc` is installed. With a domain, such as
             "gbas", its campaign and a small algorithm that reads its signals. With a table of healthy readings, a
             campaign and a detector for that sensor. With a campaign file, a copy of it and of its plug-ins.
+        overrides: For a table that leaves them open, its `decimal` mark and its `date_order`.
 
     Returns:
         The files that were written, the campaign first.
     """
     target = Path(folder)
-    files = _files(target, _STARTERS / "campaign.toml" if source is None else source)
+    files = _files(target, _STARTERS / "campaign.toml" if source is None else source, dict(overrides or {}))
     names = [*files, *(["monitor.so"] if source == "c" and "monitor.c" in files else [])]
     if taken := [name for name in names if is_file(target / name)]:
         raise InputError(f"{target / taken[0]} exists, and `new` overwrites nothing. Choose another folder.")
@@ -54,20 +62,23 @@ def new(folder: str | PathLike[str], source: str | PathLike[str] | None = None) 
     return [target / name for name in names if is_file(target / name)]
 
 
-def _files(target: Path, source: str | PathLike[str]) -> dict[str, str | bytes]:
-    if isinstance(source, str) and source in _MONITORS and not is_file(Path(source)):
-        table, monitor = read_text(_STARTERS / source / "algorithm.toml"), _MONITORS[source]
+def _files(target: Path, source: str | PathLike[str], overrides: dict[str, Any]) -> dict[str, str | bytes]:
+    is_monitor = isinstance(source, str) and source in _MONITORS and not is_file(Path(source))
+    path, is_built_in = find_campaign(_STARTERS / "campaign.toml" if is_monitor else source)
+    if path.suffix.lower() != ".toml" and not _NAMES_A_SCENARIO.search(read_head(path)):
+        from ..domains.sensor.starter import starter_campaign
+
+        return {"campaign.toml": starter_campaign(path, target, overrides), "detector.py": _plugin("sensor")}
+    if overrides:
+        raise InputError("--set says how to read the table that --from names. For other values, edit the new files.")
+    if is_monitor:
+        table, monitor = read_text(_STARTERS / source / "algorithm.toml"), _MONITORS[str(source)]
         campaign = _ALGORITHM_TABLE.sub(lambda _: table, read_text(_STARTERS / "campaign.toml"))
         return {"campaign.toml": campaign, monitor: read_text(_STARTERS / source / monitor)}
-    path, is_built_in = find_campaign(source)
     if is_built_in:
         mine = _MINE.format(tables=read_text(_STARTERS / path.parent.name / "tables.toml"))
         campaign = _FIRST_SCENARIO.sub(lambda found: mine + found[0], read_text(path), count=1)
         return {"campaign.toml": campaign, "plugin.py": _plugin(path.parent.name)}
-    if path.suffix.lower() != ".toml" and not _NAMES_A_SCENARIO.search(read_head(path)):
-        from ..domains.sensor.starter import starter_campaign
-
-        return {"campaign.toml": starter_campaign(path, target), "detector.py": _plugin("sensor")}
     return _copy(path)
 
 

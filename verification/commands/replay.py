@@ -124,7 +124,7 @@ def replay(
     if tests:
         summary.append(f"The test{'s' * (len(tests) > 1)} that alarmed: {', '.join(tests)}.")
     if trial is None and example.get("failing") is False:
-        summary.append("No trial of the run failed; this one came closest.")
+        summary.append(f"No trial of the run failed{'; this one came closest' if example.get('worst') else ''}.")
     # Another hypothesis has a set-up of its own.
     warnings = _changes(descriptions, results.data["setups"] if other_scenario else [setup])
     stem = re.sub(r"[^\w-]", "_", name)[:100] + (f"-point{index}" if found["at"] else "")

@@ -220,7 +220,8 @@ def _exhibit_experiments(
         for algorithm in planner.components["algorithm"]:
             names = {"scenario": scenario, "algorithm": algorithm, "metric": "false_alarm"}
             _, experiment, calibration = planner.experiment(names, planner.campaign.origin)
-            cheap = calibration.false_alarm is None or calibration.scenario is not None or (scenario, algorithm) in used
+            is_calibrated_once = calibration.scenario is not None or len(planner.components["scenario"]) == 1
+            cheap = calibration.false_alarm is None or is_calibrated_once or (scenario, algorithm) in used
             experiments[scenario, algorithm] = preparer.calibrated(experiment, calibration)[0] if cheap else None
     return experiments
 

@@ -72,7 +72,7 @@ class Illustration:
         batch = Batch(source, subject, next(draws) if self.noise is None else self.noise[None], self.experiment.fault)
         outcomes = self.experiment.checked_metric().measure(batch)
         label, lines = _lines(batch, outcomes, entry)
-        if not lines:
+        if not any(np.isfinite(values).any() for values in lines.values()):
             return None
         epochs, given = len(next(iter(lines.values()))), batch.signals.values.shape[1]
         in_days = source.declared("time_unit") == "days"

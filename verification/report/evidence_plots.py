@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from ...campaigns.statistics.evidence import FaultCurve, SearchRecord
+from ...campaigns.statistics.evidence import Example, FaultCurve, SearchRecord
 from ..results import wording
 from ..results.models import Entry, PointRecord, Setup
 from . import plotting
@@ -37,15 +37,7 @@ def plots_for(entry: Entry, setups: list[Setup], scores: PeakScores | None, trac
         panels.append((partial(_scores, scores=scores, unit=unit), caption))
     panels += _evidence_panels(entry, point, unit)
     if trace is not None:
-        example = point["details"].get("example", {})
-        which = (
-            "A failure that a search found"
-            if "series" in example
-            else "A failing trial"
-            if example.get("failing")
-            else "The worst trial"
-        )
-        panels.append(trace_panel(trace, which))
+        panels.append(trace_panel(trace, _which_trial(point["details"].get("example", {}))))
     if not panels:
         return pieces
     figure, axes = plotting.new_panels(len(panels))
@@ -58,6 +50,12 @@ def plots_for(entry: Entry, setups: list[Setup], scores: PeakScores | None, trac
             panel.legend(handles.values(), handles.keys(), **place, **plotting.TIGHT_LEGEND)
     caption = " ".join(f"{letter} {text}." for letter, (_, text) in zip(letters, panels, strict=False)).lstrip()
     return [*pieces, plotting.picture(figure, caption)]
+
+
+def _which_trial(example: Example) -> str:
+    if "series" in example:
+        return "A failure that a search found"
+    return "A failing trial" if example.get("failing") else "The worst trial" if example.get("worst") else "One trial"
 
 
 def _evidence_panels(entry: Entry, point: PointRecord, unit: str) -> Iterator[Panel]:

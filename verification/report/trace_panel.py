@@ -62,6 +62,16 @@ def _one_epoch(panel: Axes, trace: Trace) -> None:
     _label_values(panel, trace)
 
 
+def _fit_to_window(panel: Axes, trace: Trace) -> None:
+    """A filter's start must not flatten the errors that count."""
+    counted = np.concatenate([values[trace.watched] for values in trace.lines.values()])
+    if trace.is_score or not len(counted := counted[np.isfinite(counted)]):
+        return
+    reach, (low, high) = np.abs(counted).max(), panel.get_ylim()
+    if 0 < 4 * reach < max(-low, high):
+        panel.set_ylim(max(low, -2 * reach if counted.min() < 0 else 0.0), min(high, 2 * reach))
+
+
 def _over_time(panel: Axes, trace: Trace) -> None:
     times = trace.times
     half_step = (times[1] - times[0]) / 2
@@ -76,4 +86,5 @@ def _over_time(panel: Axes, trace: Trace) -> None:
     if trace.onset is not None:
         panel.axvline(trace.onset, color=BLACK, linestyle=":", label="onset")
     panel.set_xlabel(trace.time_label)
+    _fit_to_window(panel, trace)
     _label_values(panel, trace)

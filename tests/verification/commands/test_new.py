@@ -1,4 +1,5 @@
 import shutil
+import tomllib
 
 import numpy as np
 import pytest
@@ -45,3 +46,20 @@ def test_an_open_date_order_is_written_down_and_a_short_log_is_named(tmp_path):
     with pytest.raises(InputError, match="too short"):
         new(tmp_path / "b", tmp_path / "log.csv")
     assert not (tmp_path / "b").exists()
+
+
+def test_a_log_whose_numbers_leave_the_decimal_mark_open_takes_it_as_a_setting(tmp_path, caplog):
+    values = 61 + 0.1 * np.random.default_rng(0).standard_normal(3000)
+    rows = (
+        f"04.03.2025 22:{k // 60:02}:{k % 60:02};{f'{value:.3f}'.replace('.', ',')}\n" for k, value in enumerate(values)
+    )
+    (log := tmp_path / "oil.csv").write_text("Zeit;Temperatur\n" + "".join(rows))
+    with pytest.raises(InputError, match="--set decimal=,"):
+        new(tmp_path / "a", log)
+    with pytest.raises(InputError, match="decimal"):
+        new(tmp_path / "a", log, overrides={"decimals": ","})
+    scenarios = tomllib.loads(new(tmp_path / "a", log, overrides={"decimal": ","})[0].read_text())["scenario"]
+    assert [(one["decimal"], one["date_order"]) for one in scenarios.values()] == [(",", "dmy")] * 2
+    assert "order of day and month" in caplog.text
+    with pytest.raises(InputError, match="edit the new files"):
+        new(tmp_path / "b", "gbas", overrides={"decimal": ","})

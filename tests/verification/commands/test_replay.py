@@ -60,3 +60,11 @@ def test_the_trial_meets_the_calibration_of_its_point(tmp_path):
     folder = run_here(tmp_path, {"calibrations": 2}, source=source).folder
     first, second = (columns(replay(folder, "R1", trial=0, point=k, isolate=False), "score")[0] for k in (0, 1))
     assert not np.allclose(first, second)
+
+
+def test_no_trial_is_called_the_closest_where_the_metric_ranks_none(tmp_path):
+    source = (
+        scoring("x") + "class Far:\n    kind = 'probability'\n    measure = lambda self, batch: batch.peak_score > 9"
+    )
+    results = run_here(tmp_path, {"metric": "mine.py:Far"}, source=source)
+    assert replay(results.folder, "R1", isolate=False).summary[1] == "No trial of the run failed."

@@ -63,3 +63,13 @@ def test_a_plug_in_that_changes_unseen_gets_new_figures(tmp_path, drawn, monkeyp
     first = page(campaign, tmp_path / "out")
     monkeypatch.setenv("LEVEL", "4.0")
     assert first != page(campaign, tmp_path / "out") == page(campaign, tmp_path / "new")
+
+
+def test_an_exhibit_gets_a_calibrated_algorithm_that_no_requirement_uses(tmp_path, drawn):
+    charts = {
+        "used": {"use": "gaussian.shewhart", "threshold": 4.5},
+        "spare": {"use": "gaussian.cusum", "calibrate": {"false_alarm": 0.1}},
+    }
+    assert ">spare</th>" in page(
+        write_campaign(tmp_path, {"algorithm": "used"}, algorithm=charts, **ROC), tmp_path / "out"
+    )

@@ -60,9 +60,16 @@ class Last:
         return batch.estimate.values[:, -1, 1]
 
 
-class Misshapen:
+class Shortened:
     def measure(self, batch):
-        return Outcomes(batch.estimate.values[:, -1, 1], by_epoch=batch.estimate.values)
+        return Outcomes(batch.estimate.values[:, -1, 1], by_epoch=batch.estimate.values[:, 4:, 1])
+
+
+class Signed:
+    kind = "rms"
+
+    def measure(self, batch):
+        return Outcomes(batch.estimate.values[:, -1, 1] ** 2, by_epoch=batch.estimate.values[:, :, 1])
 """
 
 
@@ -91,6 +98,16 @@ def test_no_trial_is_shown_that_need_not_explain_the_metric(worst_trial, metric)
     assert worst_trial(metric)[1] is None
 
 
-def test_values_by_epoch_of_another_shape_are_refused(worst_trial):
-    with pytest.raises(PluginError, match=r"by_epoch of shape \(5, 10, 2\); expected \(trials, epochs\)"):
-        worst_trial("mine.py:Misshapen")
+@pytest.mark.parametrize(
+    ("metric", "said"), [("Shortened", r"shape \(5, 6\); expected .* = \(5, 10\)"), ("Signed", "must hold squares")]
+)
+def test_values_by_epoch_that_would_be_misdrawn_are_refused(worst_trial, metric, said):
+    with pytest.raises(PluginError, match=said):
+        worst_trial(f"mine.py:{metric}")
+
+
+def test_a_start_outside_the_window_does_not_set_the_scale():
+    errors = np.append([70.0, 20.0], np.full(8, 2.0))
+    panel = plotting.new_panels(1)[1][0]
+    trace_panel(Trace(np.arange(10), "epoch", {"": errors}, errors < 10, None, False), "It")[0](panel)
+    assert panel.get_ylim() == (0, 4)

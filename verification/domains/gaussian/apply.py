@@ -57,7 +57,10 @@ class ChartApplication:
         values = (table.numbers(column) - self.mean) / self.sigma
         least = _FEWEST_NOMINAL_ROWS if subject.needs_fit else 0
         if not least <= self.nominal_rows < len(values):
-            raise InputError(f"{path}: {subject.name} needs --set nominal_rows=N, from {least} to {len(values) - 1}.")
+            raise InputError(
+                f"{path}: {subject.name} needs --set nominal_rows=N, from {least} to {len(values) - 1}. If it was "
+                "written for the sensor domain, add --domain sensor instead."
+            )
         subject.fit(Signals(values[None, : self.nominal_rows]))
         times, values = times[self.nominal_rows :], values[self.nominal_rows :]
         detection = subject.detect(Signals(values[None].copy()))

@@ -31,7 +31,7 @@ class TableReader:
     def inspect(self, path: Path) -> Inspection:
         table = read_table(path, date_order=self.date_order, decimal=self.decimal)
         clock = find_clock(table)
-        channels, skipped = [], list(table.warnings)
+        channels, unread, skipped = [], [], list(table.warnings)
         for column in (column for column in table.columns if column not in clock.columns):
             if not table.holds_numbers(column):
                 skipped.append(f"{path.name}: {why_no_numbers(table, column)}.")
@@ -40,11 +40,11 @@ class TableReader:
                 samples = int(np.isfinite(table.numbers(column, allow_missing=True)).sum())
                 channels.append({"name": column.header or str(column.index), "samples": samples, "unit": column.unit})
             except InputError as error:
-                skipped.append(str(error))
+                unread.append(str(error))
         if not channels:
-            raise InputError(
-                f"{path} is in no format that navbench knows, and has no column of numbers. {' '.join(skipped[:1])}"
-            )
+            unknown = f"{path} is in no format that navbench knows, and has no column of numbers."
+            raise InputError(unread[0] if unread else f"{unknown} {' '.join(skipped[:1])}")
+        skipped += unread
         rows = np.flatnonzero(np.isfinite(clock.ticks))
         if clock.doubt:
             skipped.append(f"{path.name}: {clock.doubt}")

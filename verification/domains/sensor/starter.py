@@ -2,18 +2,22 @@
 
 import itertools
 import json
+import logging
 import math
 import os
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from ....campaigns.plugins.parameters import checked_arguments
 from ....sim.errors import InputError
 from ....sim.sensor import Recorded
 from ....sim.sensor.formats.table import log_of, reading_names
 from ....sim.sensor.model import SensorModel, fit_model
 from ....sim.sensor.tails import NORMAL_GRID
-from ....sim.tables import DateOrder, Table, read_table
+from ....sim.tables import DateOrder, DecimalMark, Table, read_table
 
 _EPOCHS = (60, 40, 20)
 _ENOUGH_WINDOWS = 40
@@ -81,9 +85,15 @@ fault_kind = "step"  # or ramp, spike, stuck, dropout, noise, gain, oscillation
 """
 
 
-def starter_campaign(path: Path, folder: Path) -> str:
+@dataclass(frozen=True)
+class _Reading:
+    date_order: DateOrder | None = None
+    decimal: DecimalMark | None = None
+
+
+def starter_campaign(path: Path, folder: Path, settings: dict[str, Any]) -> str:
     """The text of a campaign in `folder`, on the first column of the log that the noise model fits."""
-    table, date_order = _table(path)
+    table, said = _table(path, **checked_arguments(_Reading, settings, "--set", Path()))
     fits, errors, remarks = [], [], []
     for name in reading_names(table)[:_MOST_COLUMNS]:
         try:
@@ -102,9 +112,7 @@ def starter_campaign(path: Path, folder: Path) -> str:
     windows = len(log.window_starts(model.epochs, len(calibration)))
     bias, sigma = abs(calibration.mean() - model.process.mean[0]), calibration.std() or log.values.std()
     reading, average = (bias + _reach(model, length) for length in (1, _AVERAGE_EPOCHS))
-    scenario = _SCENARIO.format(epochs=model.epochs, onset=model.epochs // 2)
-    if date_order:
-        scenario += f'date_order = "{date_order}"  # the file does not show it: correct it if it is wrong\n'
+    scenario = _SCENARIO.format(epochs=model.epochs, onset=model.epochs // 2) + said
     return _CAMPAIGN.format(
         title=_quoted(f"{log.columns[0]} in {path.name}"),
         file=_quoted(_seen_from(folder, path)),
@@ -118,16 +126,22 @@ def starter_campaign(path: Path, folder: Path) -> str:
     )
 
 
-def _table(path: Path) -> tuple[Table, DateOrder | None]:
-    """`new` takes no settings, and dates serve only to find gaps. So an open order is guessed, and written down."""
-    table = read_table(path, skip_cut_lines=True)
+def _table(path: Path, **settings: Any) -> tuple[Table, str]:
+    """The table, and the scenario's keys that read it so. Dates serve only to find gaps, so their order is guessed."""
+    table = read_table(path, skip_cut_lines=True, **settings)
+    keys = "".join(f"{key} = {_quoted(value)}\n" for key, value in settings.items() if value)
     try:
         reading_names(table)
     except InputError as error:
-        if "date_order" not in str(error):
+        if "date_order" not in str(error) or settings.get("date_order"):
             raise
-        return read_table(path, date_order="dmy", skip_cut_lines=True), "dmy"
-    return table, None
+        logging.getLogger("navbench").warning(
+            "Warning: %s does not show the order of day and month. The day is taken to come first; if it does not, "
+            "change date_order in the campaign.",
+            path.name,
+        )
+        return _table(path, **(settings | {"date_order": "dmy"}))
+    return table, keys
 
 
 def _spread(model: SensorModel) -> float:
