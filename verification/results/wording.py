@@ -98,7 +98,7 @@ def advice(found: Finding) -> str:
     if found.get("verdict") != "inconclusive":
         return ""
     if needed := found.get("trials_needed"):
-        return f"About {needed:,} trials would settle it, if the estimate holds."
+        return f"About {round(needed, 2 - len(str(needed))):,} trials would settle it, if the estimate holds."
     return "The evidence does not decide it."
 
 

@@ -25,12 +25,19 @@ _SEARCHES = {
     "loud": ("by loud noise", "scaled_noise"),
     "quiet": ("by quiet noise", "scaled_noise"),
     "pushes": ("by pushes", "pushed_noise"),
-    "ratios": ("by faint noise", "subset_simulation"),
+    "ratios": ("by ratios", "subset_simulation"),
     "switches": ("by rare switches", "rare_switches"),
 }
+# With no score to follow, the estimate for a sign test came out at a fifth of the truth, and its bound at half.
+_UNGRADED_RATIO_MARGIN = 4.0
+_UNGRADED_RATIO = (
+    "A test that ignores the scale of the noise gives no graded score here. The searches can fall short on such a "
+    f"test, so the upper bound is {_UNGRADED_RATIO_MARGIN:g} times theirs. A graded, named test would spare that."
+)
 _HIDDEN_RATIO = (
     "{} also alarms on some patterns however faint they are, as a t-test or an F-test does, and no search could "
-    "measure how often. Return that part as a named test of its own, with a graded score."
+    "measure how often, so the estimate leaves it out. Return that part as a named test of its own, with a "
+    "graded score."
 )
 
 
@@ -112,8 +119,11 @@ def _evidence(events: list[Searches], pooled: list[Pooled], goal: Goal, risk: fl
         test = event.target.event.test
         if not event.saw_the_event:
             objections.append(f"No search found a way to make the test {test!r} alarm, so nothing bounds its rate.")
-        elif event.misses_a_ratio:
+        elif event.ratio_found_by == set():
             objections.append(_HIDDEN_RATIO.format(f"The test {test!r}" if test else "The monitor"))
+        elif event.ratio_found_by and event.ratio_found_by.isdisjoint(("score", "ratios")):
+            total += Bound(upper=(_UNGRADED_RATIO_MARGIN - 1) * bound.upper)
+            notes.append(_UNGRADED_RATIO)
         if event.stray > max(_STRAY_RATIO * bound.upper, min(goal.limits, default=0.0)):
             total += Bound(upper=event.stray)
             notes.append(
@@ -178,7 +188,7 @@ def _reason(records: list[SearchRecord], modes: list[str], tests: int) -> str:
             parts.append(f"{words} {f'{estimate:.2g}' if estimate else f'at most {bound:.1g}' if bound else 'nothing'}")
     text = f"Too rare to count. The searches found: {', '.join(parts)}."
     if any(record["search"] == "importance" and record["estimate"] for record in records):
-        text += " Importance sampling measured the failures of a simple shape."
+        text += " Importance sampling measured some or all of these again, more sharply."
     text += (
         f" Each of the {tests} named tests was searched on its own, and their bounds are added." if tests > 1 else ""
     )

@@ -156,5 +156,5 @@ def pool(searches: list[Replicates], sampled: Sampled, risk: float, sampled_word
         Bound(total.estimate, total.lower, upper, total.error),
         largest,
         max(surest, key=lambda search: surest[search].estimate, default=None),
-        list(dict.fromkeys(word for some in words for word in some)),
+        list(dict.fromkeys(word for some in words for word in some if word != "other")),
     )

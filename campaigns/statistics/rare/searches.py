@@ -48,7 +48,7 @@ def _pieces(total: int) -> Iterator[tuple[int, int]]:
 class Searches:
     """`floor` is the probability below which a run stops. `stray` is what the survey's own failures stand for.
 
-    `misses_a_ratio` says that a test of a ratio can alarm, and that no search measures how often.
+    `ratio_found_by` is None unless a test of a ratio can alarm, and then holds the searches that found it.
     """
 
     job: Job
@@ -59,7 +59,7 @@ class Searches:
     sampled: Sampled = field(default_factory=Sampled)
     spent: dict[str, int] = field(default_factory=dict)
     stray: float = 0.0
-    misses_a_ratio: bool = False
+    ratio_found_by: set[tasks.Technique] | None = None
 
     def __post_init__(self) -> None:
         self._size = self.job.preflight.noise_size
@@ -96,7 +96,8 @@ class Searches:
         # A monitor with no graded score and a very wide margin shows its edge only far out.
         if safeguards and not self.saw_the_event and (far := self._add_scale("loud", scaling.FAR)) is not None:
             self._add_runs(far, _FIRST_RUNS, self.left)
-        self.misses_a_ratio = self.misses_a_ratio and not any(map(self._follows_a_ratio, self.searches))
+        if self.ratio_found_by is not None:
+            self.ratio_found_by = {search.technique for search in self.searches if self._follows_a_ratio(search)}
         # Runs are skewed, and a few may all fall short. Where no other search would show that, more of them must.
         ranked = sorted(self.searches, key=lambda search: -search.by_mode.sum(axis=1).mean())
         found = [float(search.by_mode.sum(axis=1).mean()) for search in ranked] + [self.sampled.weights.mean, 0.0]
@@ -134,7 +135,7 @@ class Searches:
 
     def _add_ratios(self) -> None:
         (found,) = self._run("ratios", tasks.survey_ratios, [(0, 1)])
-        self.misses_a_ratio = found.is_set_off and found.scale != 1
+        self.ratio_found_by = set() if found.is_set_off and found.scale != 1 else None
         if 0 < found.scale < 1:
             self.searches.append(Replicates("ratios", np.array([found.scale])))
 

@@ -220,3 +220,13 @@ def test_calibration_finds_the_normal_quantile(tmp_path, rate):
     # Four standard errors of the 1,000 alarms that set the level.
     assert reached == pytest.approx(rate, rel=4 / np.sqrt(1000))
     assert results["R1"]["verdict"] == "pass"
+
+
+def test_a_yes_or_no_sign_test_gets_a_wider_bound(tmp_path):
+    """The searches mix slowly in a corner of the noise space, and fall short there."""
+    source = scoring("np.cumsum(x > 0, axis=1) >= 29")
+    entry = run_here(
+        tmp_path, {"max": 2.8e-8}, source=source, top={"scenario": {"s": {"use": "gaussian.shift", "epochs": 30}}}
+    )["R1"]
+    assert entry["verdict"] != "pass" and entry["interval"][1] > 31 / 2**30
+    assert any("no graded score" in note for note in entry["notes"])
