@@ -112,7 +112,7 @@ def real_array(name: str, what: str, returned: Any) -> Floats:
 
 def _checked_mask(name: str, what: str, mask: Any, data: Any, shape: tuple[int, ...]) -> Flags | None:
     # np.ma masks invalid results by itself, so its mask is no explicit statement about warm-up.
-    if mask is None and np.ma.is_masked(data):
+    if mask is None and hasattr(data, "mask") and np.ma.is_masked(data):
         raise PluginError(f"Plug-in {name} returned a masked array. Mark epochs explicitly, with `{what}=mask`.")
     if mask is None:
         return None

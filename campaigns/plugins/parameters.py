@@ -6,16 +6,23 @@ import inspect
 import math
 import re
 import typing
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from types import GenericAlias
+from types import GenericAlias, UnionType
 from typing import Annotated, Any
 
-from pydantic import ConfigDict, TypeAdapter, ValidationError
+from annotated_types import Ge, Gt, Le, Lt
 
 from ...sim.errors import InputError, suggest
 
 REQUIRED = inspect.Parameter.empty
+_BOUNDS: dict[type, Callable[[Any, Any], bool]] = {
+    Gt: lambda value, bound: value > bound.gt,
+    Ge: lambda value, bound: value >= bound.ge,
+    Lt: lambda value, bound: value < bound.lt,
+    Le: lambda value, bound: value <= bound.le,
+}
 
 
 @dataclass(frozen=True)
@@ -115,12 +122,25 @@ def checked_arguments(plugin: type, given: dict[str, Any], place: str, folder: P
     return arguments
 
 
+def _is_as_declared(annotation: Any, value: Any) -> bool:
+    """Whether a plain value needs no conversion. That spares a worker pydantic, which is a quarter of its start."""
+    kind, *notes = typing.get_args(annotation) if typing.get_origin(annotation) is Annotated else (annotation,)
+    kinds = typing.get_args(kind) if isinstance(kind, UnionType) else (kind,)
+    if type(value) not in kinds or type(value) not in (int, float, str, bool):
+        return False
+    return all(isinstance(note, str) or (type(note) in _BOUNDS and _BOUNDS[type(note)](value, note)) for note in notes)
+
+
 def _converted(parameter: Parameter, value: Any, place: str) -> Any:
     problem = f"{place}: {parameter.name} = {value!r}"
     if any(isinstance(item, float) and math.isnan(item) for item in (value if isinstance(value, list) else [value])):
         raise InputError(f"{problem}: NaN is not a value. Give a number.")
     if isinstance(value, bool) and not re.search(r"bool|Any|True|False", parameter.type_text):
         raise InputError(f"{problem}: expected {parameter.type_text}.")
+    if _is_as_declared(parameter.annotation, value):
+        return value
+    from pydantic import ConfigDict, TypeAdapter, ValidationError
+
     # Wrapped in a tuple, since pydantic takes no config for a bare dataclass or model.
     wrapped: Any = GenericAlias(tuple, (parameter.annotation,))
     try:
