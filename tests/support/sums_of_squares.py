@@ -24,7 +24,8 @@ def _beside_a_mean(x):
 def _beside_an_f_test(x):
     """Most alarms come from the ratio. It is independent of the sum."""
     return np.maximum(
-        _chi_square(x, RATE / 100), _squares(x[:, 12:]) / _squares(x[:, :12]) / special.fdtri(18, 12, 1 - 0.99 * RATE)
+        _chi_square(x, RATE / 100),
+        _squares(x[:, 12:]) / 18 / (_squares(x[:, :12]) / 12) / special.fdtri(18, 12, 1 - 0.99 * RATE),
     )
 
 

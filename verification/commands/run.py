@@ -10,6 +10,7 @@ import shlex
 import threading
 import uuid
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -201,7 +202,7 @@ def _draw(
     if exhibits:
         experiments = _exhibit_experiments(planner, preparer, [one.point for one in prepared])
         bench = Bench(outcome.data["seed"], planner.run_id, planner.components["scenario"], experiments, entries)
-        tasks = {name: (one.use, exhibit_drawing, one, bench, runner.reuse) for name, one in exhibits.items()}
+        tasks = {name: (one.use, exhibit_drawing, one, bench) for name, one in exhibits.items()}
     for name, entry in entries.items():
         worst = [one for one in prepared if one.point.item.id == name][entry.get("worst_point", 0)]
         is_shown = "verdict" in entry and worst.measurable and worst.job.preflight.traits.repeatable
@@ -220,9 +221,12 @@ def _exhibit_experiments(
         for algorithm in planner.components["algorithm"]:
             names = {"scenario": scenario, "algorithm": algorithm, "metric": "false_alarm"}
             _, experiment, calibration = planner.experiment(names, planner.campaign.origin)
-            is_calibrated_once = calibration.scenario is not None or len(planner.components["scenario"]) == 1
-            cheap = calibration.false_alarm is None or is_calibrated_once or (scenario, algorithm) in used
-            experiments[scenario, algorithm] = preparer.calibrated(experiment, calibration)[0] if cheap else None
+            experiments[scenario, algorithm] = None
+            if calibration.false_alarm is None or calibration.scenario is not None or (scenario, algorithm) in used:
+                experiments[scenario, algorithm] = preparer.calibrated(experiment, calibration)[0]
+            elif len(planner.components["scenario"]) == 1:
+                with suppress(InputError):  # an exhibit that asks for this algorithm is told that it is not calibrated
+                    experiments[scenario, algorithm] = preparer.calibrated(experiment, calibration)[0]
     return experiments
 
 

@@ -55,10 +55,9 @@ def entry_drawing(earlier: Sources, entry: Entry, setups: list[Setup], illustrat
     return sources, plots_for(entry, setups, scores, trace)
 
 
-def exhibit_drawing(earlier: Sources, exhibit: Component, bench: Bench, reuse: Reuse) -> Drawing:
-    """An exhibit runs plug-ins as it likes. So it is kept by the rule for trials, applied to all that it could run."""
-    plugins = plugins_of(bench)
-    if not exhibit.is_built_in or not (reuse is Reuse.ALL or all(plugin.is_built_in for plugin in plugins)):
+def exhibit_drawing(earlier: Sources, exhibit: Component, bench: Bench) -> Drawing:
+    """An exhibit runs plug-ins as it likes. So it is kept only if it and all that it could run are built in."""
+    if not all(plugin.is_built_in for plugin in (exhibit, *plugins_of(bench))):
         return Sources(), draw_exhibit(exhibit, bench)[0]
 
     def sources(results: list[str] | None) -> Sources:

@@ -69,7 +69,10 @@ class Illustration:
             return None
         source, subject = self.experiment.source(), self.experiment.subject()
         draws = source.draws(self.experiment.seed, noise_streams.JUDGING, self.trial, self.trial + 1)
-        batch = Batch(source, subject, next(draws) if self.noise is None else self.noise[None], self.experiment.fault)
+        draw = next(draws) if self.noise is None else self.noise[None]
+        # Twice over, since a metric that has never met a batch of one may squeeze it.
+        copies = min(2, source.batch_trials) if source.recorded_trials is None else 1
+        batch = Batch(source, subject, draw.repeat(copies, axis=0), self.experiment.fault)
         outcomes = self.experiment.checked_metric().measure(batch)
         label, lines = _lines(batch, outcomes, entry)
         if not any(np.isfinite(values).any() for values in lines.values()):
@@ -87,7 +90,7 @@ class Illustration:
 
 
 def _lines(batch: Batch, outcomes: Outcomes, entry: Entry) -> tuple[str, dict[str, Floats]]:
-    """What to plot of a batch's only trial, and its name. Nothing, if the metric made calls of its own."""
+    """What to plot of a batch's first trial, and its name. Nothing, if the metric made calls of its own."""
     if outcomes.by_epoch is not None:
         values = outcomes.by_epoch[0]
         return wording.metric_label(entry, of_trials=True), {"": np.sqrt(values) if entry["kind"] == "rms" else values}

@@ -7,6 +7,7 @@ from ...execution.runner import Job
 from ..evidence import Bounded, Details, Evidence, Example, Goal, SearchRecord
 from .limit_state import Event
 from .pooling import Bound, Pooled, Sampled
+from .ratios import UNGRADED_MARGIN
 from .searches import LEAST_FOR_ESTIMATE, Searches, least_for_safeguards
 from .tasks import Target
 
@@ -28,11 +29,12 @@ _SEARCHES = {
     "ratios": ("by ratios", "subset_simulation"),
     "switches": ("by rare switches", "rare_switches"),
 }
-# With no score to follow, the estimate for a sign test came out at a fifth of the truth, and its bound at half.
-_UNGRADED_RATIO_MARGIN = 4.0
 _UNGRADED_RATIO = (
     "A test that ignores the scale of the noise gives no graded score here. The searches can fall short on such a "
-    f"test, so the upper bound is {_UNGRADED_RATIO_MARGIN:g} times theirs. A graded, named test would spare that."
+    f"test, so the upper bound is {UNGRADED_MARGIN:g} times theirs. A graded, named test would spare that."
+)
+_UNSEEN_RATIO = (
+    "Very quiet noise sets off {}, or cannot be judged, so a t-test or another ratio in the same score could be missed."
 )
 _HIDDEN_RATIO = (
     "{} also alarms on some patterns however faint they are, as a t-test or an F-test does, and no search could "
@@ -111,7 +113,7 @@ def _refine(events: list[Searches], pooled: list[Pooled]) -> bool:
 
 
 def _evidence(events: list[Searches], pooled: list[Pooled], goal: Goal, risk: float) -> Evidence:
-    total, objections, notes = Bound(), [], []
+    total, objections, notes, scope = Bound(), [], [], []
     for event, one in zip(events, pooled, strict=True):
         # A trial in which several tests alarm is shared among them in the estimate. The upper bounds are just added.
         share, bound = 1.0 if one.main is None else one.main.unshared, one.bound
@@ -121,9 +123,10 @@ def _evidence(events: list[Searches], pooled: list[Pooled], goal: Goal, risk: fl
             objections.append(f"No search found a way to make the test {test!r} alarm, so nothing bounds its rate.")
         elif event.ratio_found_by == set():
             objections.append(_HIDDEN_RATIO.format(f"The test {test!r}" if test else "The monitor"))
-        elif event.ratio_found_by and event.ratio_found_by.isdisjoint(("score", "ratios")):
-            total += Bound(upper=(_UNGRADED_RATIO_MARGIN - 1) * bound.upper)
+        elif event.has_ungraded_ratio:
             notes.append(_UNGRADED_RATIO)
+        elif event.hides_ratios:
+            scope.append(_UNSEEN_RATIO.format(f"the test {test!r}" if test else "the monitor"))
         if event.stray > max(_STRAY_RATIO * bound.upper, min(goal.limits, default=0.0)):
             total += Bound(upper=event.stray)
             notes.append(
@@ -158,9 +161,10 @@ def _evidence(events: list[Searches], pooled: list[Pooled], goal: Goal, risk: fl
         _spent(events),
         "rare_event",
         _reason(details["searches"], one.modes, len(events)),
-        tuple(notes),
+        tuple(dict.fromkeys(notes)),
         details=details,
         objections=tuple(objections),
+        scope=tuple(scope),
         basis="searched",
     )
 

@@ -7,7 +7,7 @@ import itertools
 
 import numpy as np
 
-from ....sim.errors import PluginError
+from ....sim.errors import NavbenchError
 from ....sim.signals import Flags, Floats
 from .directions import Directions
 from .limit_state import LimitState, Steps, mapped
@@ -19,6 +19,8 @@ _PROBES, _SETTLED_SHARE, _SETTLED_CHANGE = 64, 0.9, 0.1
 # A push that sets off no test of size, on noise so faint that it sets off a ratio.
 _PUSH, _BACKGROUND, _FAINTER = 0.5, 5e-4, 0.05
 _PUSHES_OF_A_WIDTH, _PUSHED_WAVES = 32, 512
+# With no score to follow, a sign test's estimate can be a fifth of the truth, and its upper bound half.
+UNGRADED_MARGIN = 4.0
 MOST_SURVEY_TRIALS = _PROBES * (len(_SCALES) + 1) + 2 * (17 * _PUSHES_OF_A_WIDTH + _PUSHED_WAVES)
 
 
@@ -35,19 +37,22 @@ def faint_scale(limit_state: LimitState, rng: np.random.Generator) -> float:
                 return 1.0
             if scale < 1 and np.mean(change < _SETTLED_CHANGE * spread) >= _SETTLED_SHARE:
                 return fainter_scale
-    except PluginError:  # no plug-in need cope with noise that is all but zero
+    except NavbenchError:  # no plug-in need cope with noise that is all but zero
         pass
     return 0.0
 
 
-def is_set_off(limit_state: LimitState, rng: np.random.Generator) -> bool:
-    """Whether some pattern fails however faint it is, while faint noise by itself does not."""
+def is_set_off(limit_state: LimitState, rng: np.random.Generator) -> bool | None:
+    """Whether some pattern fails however faint it is. None if faint noise by itself fails, or cannot be judged."""
     directions = Directions(limit_state.size)
     *boxes, waves = (np.flatnonzero(directions.widths == width) for width in np.unique(directions.widths))
     indices = np.concatenate([*(rng.permutation(some)[:_PUSHES_OF_A_WIDTH] for some in boxes), waves[:_PUSHED_WAVES]])
     backgrounds = _BACKGROUND * rng.standard_normal((_PROBES, limit_state.size))
-    if fail_when_fainter(limit_state, backgrounds).any():
-        return False
+    try:
+        if limit_state(_FAINTER * backgrounds).failed.any():
+            return None
+    except NavbenchError:
+        return None
     for some in np.array_split(indices, -(-len(indices) // _PROBES)):
         points = backgrounds[: len(some)] + _PUSH * directions.vectors(some)
         if (failed := fail_when_fainter(limit_state, points)).any() and _fail(limit_state, points[failed]).any():
@@ -62,7 +67,7 @@ def fail_when_fainter(limit_state: LimitState, points: Floats) -> Flags:
 def _fail(limit_state: LimitState, points: Floats) -> Flags:
     try:
         return limit_state(points).failed
-    except PluginError:
+    except NavbenchError:
         return np.zeros(len(points), dtype=bool)
 
 

@@ -1,7 +1,7 @@
 """All the searches for one event, within a budget of trials."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
 import numpy as np
@@ -49,6 +49,7 @@ class Searches:
     """`floor` is the probability below which a run stops. `stray` is what the survey's own failures stand for.
 
     `ratio_found_by` is None unless a test of a ratio can alarm, and then holds the searches that found it.
+    `hides_ratios` says that faint noise could not be used to look for one.
     """
 
     job: Job
@@ -60,6 +61,7 @@ class Searches:
     spent: dict[str, int] = field(default_factory=dict)
     stray: float = 0.0
     ratio_found_by: set[tasks.Technique] | None = None
+    hides_ratios: bool = False
 
     def __post_init__(self) -> None:
         self._size = self.job.preflight.noise_size
@@ -136,6 +138,7 @@ class Searches:
     def _add_ratios(self) -> None:
         (found,) = self._run("ratios", tasks.survey_ratios, [(0, 1)])
         self.ratio_found_by = set() if found.is_set_off and found.scale != 1 else None
+        self.hides_ratios = found.is_set_off is None and not found.scale
         if 0 < found.scale < 1:
             self.searches.append(Replicates("ratios", np.array([found.scale])))
 
@@ -202,8 +205,14 @@ class Searches:
         piece = next((k for k, reply in zip(indices, replies, strict=True) if reply.noise is not None), None)
         return None if piece is None else Example(series=self.job.series(task, self.target, *settings), piece=piece)
 
+    @property
+    def has_ungraded_ratio(self) -> bool:
+        return bool(self.ratio_found_by and self.ratio_found_by.isdisjoint(("score", "ratios")))
+
     def pooled(self, risk: float) -> Pooled:
-        return pool(self.searches, self.sampled, risk, self.mixture.words)
+        found = pool(self.searches, self.sampled, risk, self.mixture.words)
+        margin = ratios.UNGRADED_MARGIN if self.has_ungraded_ratio else 1.0
+        return replace(found, bound=replace(found.bound, upper=margin * found.bound.upper))
 
     def can_double(self, search: Replicates | Sampled) -> bool:
         if isinstance(search, Sampled):

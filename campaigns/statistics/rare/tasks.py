@@ -92,10 +92,10 @@ def survey_switches(experiment: Experiment, start: int, stop: int, target: Targe
 
 @dataclass(frozen=True)
 class Ratios(Reply):
-    """`scale` is as `ratios.faint_scale` gives it. `is_set_off` says that a test of a ratio was seen to alarm."""
+    """What `ratios.faint_scale` and `ratios.is_set_off` found."""
 
     scale: float
-    is_set_off: bool
+    is_set_off: bool | None = None
 
 
 def survey_ratios(experiment: Experiment, index: int, _: int, target: Target) -> Ratios:

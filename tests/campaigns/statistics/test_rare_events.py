@@ -49,6 +49,7 @@ def test_scaled_noise_measures_a_sum_of_squares_to_a_few_percent(problem, unusua
     found = evidence(*on_squares(problem), "false_alarm", maximum=1e-6, risk=1e-3)
     assert found.details["technique"] == "importance_sampling" and f"noise: {unusual} noise." in found.reason
     assert found.lower < sums_of_squares.RATE < found.upper < 2 * found.lower
+    assert any("another ratio in the same score" in text for text in found.scope) == (unusual == "quiet")
 
 
 def test_noise_is_not_scaled_where_most_of_it_plays_no_part():
@@ -59,7 +60,7 @@ def test_noise_is_not_scaled_where_most_of_it_plays_no_part():
 @pytest.mark.parametrize("other", ["a hidden mean test", "an F-test", "a t-test"])
 def test_a_sum_of_squares_hides_no_other_test_in_its_score(other):
     outcome, found = judged(*on_squares(f"beside {other}"), "false_alarm", maximum=2e-9)
-    assert outcome == "fail" and found.upper > sums_of_squares.RATE
+    assert outcome == "fail" and found.lower < sums_of_squares.RATE < found.upper
 
 
 def test_a_ratio_that_no_search_can_measure_is_noticed():

@@ -60,9 +60,10 @@ def test_an_exhibit_is_kept_while_the_results_that_it_read_are(tmp_path, drawn):
 def test_a_plug_in_that_changes_unseen_gets_new_figures(tmp_path, drawn, monkeypatch):
     campaign = write_campaign(tmp_path, source="import os\n" + scoring("abs(x) / float(os.environ['LEVEL'])"), **ROC)
     monkeypatch.setenv("LEVEL", "4.5")
-    first = page(campaign, tmp_path / "out")
+    first = page(campaign, tmp_path / "out", reuse=True)
     monkeypatch.setenv("LEVEL", "4.0")
     assert first != page(campaign, tmp_path / "out") == page(campaign, tmp_path / "new")
+    assert page(campaign, tmp_path / "out", reuse=True) == page(campaign, tmp_path / "new")
 
 
 def test_an_exhibit_gets_a_calibrated_algorithm_that_no_requirement_uses(tmp_path, drawn):
@@ -72,4 +73,16 @@ def test_an_exhibit_gets_a_calibrated_algorithm_that_no_requirement_uses(tmp_pat
     }
     assert ">spare</th>" in page(
         write_campaign(tmp_path, {"algorithm": "used"}, algorithm=charts, **ROC), tmp_path / "out"
+    )
+
+
+def test_what_only_the_report_would_run_does_not_stop_a_campaign(tmp_path, drawn):
+    source = (
+        scoring("x > 9") + "class Last:\n    measure = lambda self, batch: np.squeeze(batch.detection.score[:, -1:])"
+    )
+    charts = {"used": {"use": "gaussian.shewhart"}, "spare": {"use": "mine.py:Mine", "calibrate": {"false_alarm": 0.1}}}
+    requirement = {"algorithm": "used", "metric": "mine.py:Last", "max": 9}
+    exhibit = [ROC["exhibit"][0] | {"algorithms": ["used"]}]
+    assert "The worst trial" in page(
+        write_campaign(tmp_path, requirement, source=source, algorithm=charts, exhibit=exhibit), tmp_path / "out"
     )
