@@ -7,7 +7,7 @@ from ...execution.runner import Job
 from ..evidence import Bounded, Details, Evidence, Example, Goal, SearchRecord
 from .limit_state import Event
 from .pooling import Bound, Pooled, Sampled
-from .ratios import UNGRADED_MARGIN
+from .ratios import MILD_MARGIN, UNGRADED_MARGIN
 from .searches import LEAST_FOR_ESTIMATE, Searches, least_for_safeguards
 from .tasks import Target
 
@@ -32,6 +32,10 @@ _SEARCHES = {
 _UNGRADED_RATIO = (
     "A test that ignores the scale of the noise gives no graded score here. The searches can fall short on such a "
     f"test, so the upper bound is {UNGRADED_MARGIN:g} times theirs. A graded, named test would spare that."
+)
+_QUANTISED_RATIO = (
+    "The score holds a ratio, such as a t-test, beside a test of size, and its signals seem to be quantised. The "
+    f"search for it can then fall short, so {MILD_MARGIN:g} times its bound is added. Named tests would spare that."
 )
 _UNSEEN_RATIO = (
     "Very quiet noise sets off {}, or cannot be judged, so a t-test or another ratio in the same score could be missed."
@@ -125,6 +129,8 @@ def _evidence(events: list[Searches], pooled: list[Pooled], goal: Goal, risk: fl
             objections.append(_HIDDEN_RATIO.format(f"The test {test!r}" if test else "The monitor"))
         elif event.has_ungraded_ratio:
             notes.append(_UNGRADED_RATIO)
+        elif event.unsure_ratio(risk) > bound.upper / 2:
+            notes.append(_QUANTISED_RATIO)
         elif event.hides_ratios:
             scope.append(_UNSEEN_RATIO.format(f"the test {test!r}" if test else "the monitor"))
         if event.stray > max(_STRAY_RATIO * bound.upper, min(goal.limits, default=0.0)):

@@ -16,12 +16,15 @@ from .subset import subset_run
 
 _SCALES = (2.0, 0.3, 0.1, 0.03, 0.01, 0.003, 0.001)
 _PROBES, _SETTLED_SHARE, _SETTLED_CHANGE = 64, 0.9, 0.1
+# Mild noise meets a coarser quantiser than full noise does, so its search can fall far short.
+MILD_SCALE, MILD_MARGIN = 0.3, 30.0
+_MILD_PROBES, _MILD_CHANGE = 256, 0.4
 # A push that sets off no test of size, on noise so faint that it sets off a ratio.
 _PUSH, _BACKGROUND, _FAINTER = 0.5, 5e-4, 0.05
 _PUSHES_OF_A_WIDTH, _PUSHED_WAVES = 32, 512
 # With no score to follow, a sign test's estimate can be a fifth of the truth, and its upper bound half.
 UNGRADED_MARGIN = 4.0
-MOST_SURVEY_TRIALS = _PROBES * (len(_SCALES) + 1) + 2 * (17 * _PUSHES_OF_A_WIDTH + _PUSHED_WAVES)
+MOST_SURVEY_TRIALS = _PROBES * (len(_SCALES) + 1) + 2 * (17 * _PUSHES_OF_A_WIDTH + _PUSHED_WAVES + 2 * _MILD_PROBES)
 
 
 def faint_scale(limit_state: LimitState, rng: np.random.Generator) -> float:
@@ -40,6 +43,25 @@ def faint_scale(limit_state: LimitState, rng: np.random.Generator) -> float:
     except NavbenchError:  # no plug-in need cope with noise that is all but zero
         pass
     return 0.0
+
+
+def shows_in_mild_noise(limit_state: LimitState, rng: np.random.Generator) -> bool:
+    """For quantised signals, in which faint noise vanishes: whether a ratio leads in mild noise, and not in loud."""
+    noise = rng.standard_normal((_MILD_PROBES, limit_state.size)).clip(-4, 4)
+
+    def is_led_by_a_ratio(scale: float) -> bool:
+        """The highest scores hardly move with the scale."""
+        louder, fainter = limit_state(scale * noise).value, limit_state(scale / 1.5 * noise).value
+        if not np.isfinite([louder, fainter]).all():
+            return False
+        highest = np.argsort(louder + fainter)[-_MILD_PROBES // 16 :]
+        lead = fainter[highest] - np.median(fainter)
+        return bool(np.mean(np.abs(louder - fainter)[highest] < _MILD_CHANGE * lead) > 0.5)
+
+    try:
+        return is_led_by_a_ratio(MILD_SCALE) and not is_led_by_a_ratio(_SCALES[0])
+    except NavbenchError:
+        return False
 
 
 def is_set_off(limit_state: LimitState, rng: np.random.Generator) -> bool | None:

@@ -209,10 +209,15 @@ class Searches:
     def has_ungraded_ratio(self) -> bool:
         return bool(self.ratio_found_by and self.ratio_found_by.isdisjoint(("score", "ratios")))
 
+    def unsure_ratio(self, risk: float) -> float:
+        """What is added to the upper bound for a ratio that was followed in mild noise only."""
+        mild = (one for one in self.searches if one.technique == "ratios" and one.start[0] == ratios.MILD_SCALE)
+        return ratios.MILD_MARGIN * sum(search.bound(risk).upper for search in mild)
+
     def pooled(self, risk: float) -> Pooled:
         found = pool(self.searches, self.sampled, risk, self.mixture.words)
-        margin = ratios.UNGRADED_MARGIN if self.has_ungraded_ratio else 1.0
-        return replace(found, bound=replace(found.bound, upper=margin * found.bound.upper))
+        upper = found.bound.upper * (ratios.UNGRADED_MARGIN if self.has_ungraded_ratio else 1.0)
+        return replace(found, bound=replace(found.bound, upper=upper + self.unsure_ratio(risk)))
 
     def can_double(self, search: Replicates | Sampled) -> bool:
         if isinstance(search, Sampled):

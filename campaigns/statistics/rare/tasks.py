@@ -92,7 +92,7 @@ def survey_switches(experiment: Experiment, start: int, stop: int, target: Targe
 
 @dataclass(frozen=True)
 class Ratios(Reply):
-    """What `ratios.faint_scale` and `ratios.is_set_off` found."""
+    """The scale at which to search for a ratio, as in `ratios.faint_scale`, and what `ratios.is_set_off` found."""
 
     scale: float
     is_set_off: bool | None = None
@@ -100,8 +100,10 @@ class Ratios(Reply):
 
 def survey_ratios(experiment: Experiment, index: int, _: int, target: Target) -> Ratios:
     limit_state, rng = LimitState(experiment, target.event), target.rng(experiment, "ratio survey", index)
-    found = ratios.faint_scale(limit_state, rng), ratios.is_set_off(limit_state, rng)
-    return Ratios(limit_state.spent, *found)
+    scale, is_set_off = ratios.faint_scale(limit_state, rng), ratios.is_set_off(limit_state, rng)
+    if not scale and is_set_off is not None and ratios.shows_in_mild_noise(limit_state, rng):
+        scale = ratios.MILD_SCALE
+    return Ratios(limit_state.spent, scale, is_set_off)
 
 
 @dataclass(frozen=True)

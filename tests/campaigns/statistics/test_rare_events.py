@@ -231,3 +231,14 @@ def test_a_yes_or_no_sign_test_gets_a_wider_bound(tmp_path):
     )["R1"]
     assert entry["verdict"] != "pass" and entry["interval"][1] > 31 / 2**30
     assert any("no graded score" in note for note in entry["notes"])
+
+
+def test_a_ratio_beside_a_test_of_size_is_found_in_quantised_signals(tmp_path):
+    """Steps of a twentieth of a sigma change the F-test's rate of 1e-7 by a few percent."""
+    squares = "(np.round(20 * x) / 20) ** 2"
+    level = special.fdtri(10, 10, 1 - 1e-7)
+    ratio = f"({squares})[:, 10:].sum(axis=1) / (1e-6 + ({squares})[:, :10].sum(axis=1)) / {level}"
+    source = scoring(f"np.maximum(({squares}).sum(axis=1) / 100, {ratio})[:, None] + 0 * x")
+    entry = run_here(tmp_path, {"max": 2e-8}, source=source)["R1"]
+    assert entry["verdict"] != "pass" and entry["interval"][1] > 1e-7
+    assert any("quantised" in note for note in entry["notes"])
