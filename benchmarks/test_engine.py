@@ -1,8 +1,10 @@
 """Start-up, memory and scaling of whole runs, each in processes of its own."""
 
 import sqlite3
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
+import numpy as np
 import pytest
 
 from navbench.verification import new, run
@@ -62,9 +64,19 @@ def test_memory_does_not_grow(tmp_path, benchmark, figure):
 
 
 def test_two_workers(tmp_path, benchmark, figure):
-    one = cusum_run(tmp_path, 2**24, 1).wall_s
-    two = benchmark.pedantic(cusum_run, (tmp_path, 2**24, 2), rounds=1).wall_s
+    """The machine sets the ceiling: two cores that share a cache, or a host, do less than twice the work of one."""
+
+    def two_halves_apart():
+        with ThreadPoolExecutor(2) as threads:
+            return max(threads.map(lambda name: cusum_run(tmp_path / name, 2**23, 0).wall_s, "ab"))
+
+    def one_round():
+        return cusum_run(tmp_path, 2**24, 1).wall_s, cusum_run(tmp_path, 2**24, 2).wall_s, two_halves_apart()
+
+    cusum_run(tmp_path, 2**10, 0)  # compiles
+    one, two, apart = benchmark.pedantic(lambda: np.median([one_round() for _ in range(3)], axis=0), rounds=1)
     figure("engine: two workers, times the speed of one", one / two, at_least=1.8)
+    figure("engine: the same for two separate runs of half the trials", one / apart)
 
 
 @pytest.mark.parametrize(
