@@ -1,3 +1,4 @@
+import gc
 import os
 from collections import defaultdict
 from pathlib import Path
@@ -9,6 +10,12 @@ settings.register_profile("navbench", derandomize=True, deadline=None, max_examp
 settings.load_profile("navbench")
 
 ROOT = Path(__file__).parent.parent
+
+
+def pytest_collection_finish():
+    """By now the large libraries are imported, and every full collection would walk all their objects."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture(scope="session")

@@ -33,7 +33,9 @@ def test_doctests_and_public_names():
 def test_conformance(name):
     if any(parameter["default"] == "required" for parameter in describe(name)[-1]["parameters"]):
         pytest.skip("it needs a recording, so its domain's tests check it")
-    found = check(name, isolate=False)
+    # Gaps make their filter slow to fit. displacement.monitor has the same filter, and is checked with gaps.
+    is_part = name in ("displacement.local", "displacement.global", "displacement.cusum")
+    found = check(name, overrides={"scenario.gaps_per_yr": 0} if is_part else {}, isolate=False)
     assert found.exit_status == 0, found.checks
 
 
