@@ -46,7 +46,8 @@ def plots_for(entry: Entry, setups: list[Setup], scores: PeakScores | None, trac
         draw(panel)
         panel.annotate(letter, (0, 1), (-46, 8), "axes fraction", "offset points", fontweight="bold")
         if handles := plotting.labelled([panel]):
-            place = {"loc": "lower left", "bbox_to_anchor": (-0.08, 1.0), "ncols": 2}
+            columns = 3 if len(handles) > 4 and panel.get_position().width > 0.3 else 2  # there is room for two rows
+            place = {"loc": "lower left", "bbox_to_anchor": (-0.08, 1.0), "ncols": columns}
             panel.legend(handles.values(), handles.keys(), **place, **plotting.TIGHT_LEGEND)
     caption = " ".join(f"{letter} {text}." for letter, (_, text) in zip(letters, panels, strict=False)).lstrip()
     return [*pieces, plotting.picture(figure, caption)]

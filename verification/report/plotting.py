@@ -19,7 +19,7 @@ BLUE, ORANGE, GREEN, PURPLE, SKY, BLACK, GREY = (
 )  # fmt: skip
 VERMILION = "#D55E00"
 COLOURS = (BLUE, ORANGE, GREEN, PURPLE, SKY, BLACK, GREY)
-MARKERS = ("o", "s", "^", "D", "v", "P", "X")
+MARKERS = ("o", "s", "^", "D", "P", "X", "*")  # a triangle that points down is kept for upper bounds
 LIMIT_LINE: dict[str, Any] = {"color": VERMILION, "linestyle": "--", "linewidth": 1.4}
 TIGHT_LEGEND: dict[str, Any] = {
     "fontsize": 8,

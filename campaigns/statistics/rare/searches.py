@@ -109,7 +109,8 @@ class Searches:
 
     @property
     def saw_the_event(self) -> bool:
-        return any(search.saw_the_event for search in self.searches)
+        # A run that stopped short in faint noise bounds a ratio, but shows no way to the event.
+        return any(one.by_mode.any() if one.technique == "ratios" else one.saw_the_event for one in self.searches)
 
     def _add_scale(self, technique: tasks.Technique, scales: tuple[float, ...]) -> Replicates | None:
         trials = self._chains * (5 if scales is scaling.LOUD else 2)
