@@ -19,7 +19,6 @@ if TYPE_CHECKING:  # it imports all the statistics, which a worker that only dra
     from .preparation import Prepared
 
 _VALUES, _FEWEST_TRIALS, _MOST_TRIALS = 2**18, 32, 2048
-_SCORE = "score"
 
 
 @dataclass(frozen=True)
@@ -82,8 +81,8 @@ class Illustration:
         step = (batch.signals.interval_s or 1.0) / (86400 if in_days else 1) * given / epochs
         time_label = "epoch" if batch.signals.interval_s is None else "time (days)" if in_days else "time (s)"
         onset = float(np.ravel(batch.truth.onset)[0] * step * epochs / given) if batch.fault else None
-        times, watched, is_score = np.arange(epochs) * step, batch.watched(epochs)[0], label == _SCORE
-        alarms = []
+        times, watched, alarms = np.arange(epochs) * step, batch.watched(epochs)[0], []
+        is_score = outcomes.by_epoch is None and "detection" in vars(batch)
         if is_score and outcomes.step:
             alarms = np.flatnonzero(alarm_flags(batch.detection)[0] & watched & (times >= (onset or 0.0))).tolist()
         return Trace(times, time_label, lines, watched, onset, is_score, label, alarms[0] if alarms else None)
@@ -96,7 +95,7 @@ def _lines(batch: Batch, outcomes: Outcomes, entry: Entry) -> tuple[str, dict[st
         return wording.metric_label(entry, of_trials=True), {"": np.sqrt(values) if entry["kind"] == "rms" else values}
     if "detection" in vars(batch):
         scores = batch.detection.tests or {"": batch.detection.score}
-        return _SCORE, {name: judged_score(replace(batch.detection, score=score))[0] for name, score in scores.items()}
+        return "score", {name: judged_score(replace(batch.detection, score=one))[0] for name, one in scores.items()}
     truth = batch.truth.values
     if "estimate" not in vars(batch) or truth is None or truth.shape != batch.estimate.values.shape:
         return "", {}

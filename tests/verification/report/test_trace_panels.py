@@ -65,6 +65,11 @@ class Shortened:
         return Outcomes(batch.estimate.values[:, -1, 1], by_epoch=batch.estimate.values[:, 4:, 1])
 
 
+class score:
+    def measure(self, batch):
+        return Outcomes(batch.estimate.values[:, -1, 1], by_epoch=batch.estimate.values[:, :, 1])
+
+
 class Signed:
     kind = "rms"
 
@@ -104,6 +109,11 @@ def test_no_trial_is_shown_that_need_not_explain_the_metric(worst_trial, metric)
 def test_values_by_epoch_that_would_be_misdrawn_are_refused(worst_trial, metric, said):
     with pytest.raises(PluginError, match=said):
         worst_trial(f"mine.py:{metric}")
+
+
+def test_a_metric_that_is_named_score_gets_no_threshold(worst_trial):
+    trace = worst_trial("mine.py:score")[1]
+    assert trace.label == "score" and not trace.is_score
 
 
 def test_a_start_outside_the_window_does_not_set_the_scale():
