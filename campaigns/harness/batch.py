@@ -98,7 +98,7 @@ class Batch:
         if judged is None and truth.watch is None and type(truth.onset) is int and 0 <= truth.onset < score.shape[1]:
             return distinct(score[:, truth.onset :], axis=1).max(axis=1)
         watched = self.watched()
-        columns = np.flatnonzero(watched[0] if watched.strides[0] == 0 else watched.any(axis=0))
+        columns = np.flatnonzero(distinct(watched, axis=0).any(axis=0))
         span = np.s_[:, columns[0] : columns[-1] + 1]
         counted = watched[span] if judged is None else watched[span] & judged[span]
         return (score[span] if counted.all() else np.where(counted, score[span], -np.inf)).max(axis=1)

@@ -59,9 +59,10 @@ def exhibit_drawing(earlier: Sources, exhibit: Component, bench: Bench) -> Drawi
     """An exhibit runs plug-ins as it likes. So it is kept only if it and all that it could run are built in."""
     if not all(plugin.is_built_in for plugin in (exhibit, *plugins_of(bench))):
         return Sources(), draw_exhibit(exhibit, bench)[0]
+    description = exhibit.describe()  # it hashes the exhibit's input files
 
     def sources(results: list[str] | None) -> Sources:
-        return Sources(data_digest(_tools(), exhibit.describe(), bench_digest(bench, results)), results)
+        return Sources(data_digest(_tools(), description, bench_digest(bench, results)), results)
 
     if sources(earlier.results) == earlier:
         return None

@@ -34,7 +34,7 @@ class Mixture:
     def words(self) -> list[str]:
         """What is unusual in the noise of the failures that it covers."""
         scaled = ["loud noise" if self.scale > 1 else "quiet noise"] if self.scaled_probability else []
-        return ["near a design point"][: len(self.centres)] + scaled
+        return (["near a design point"] if len(self.centres) else []) + scaled
 
     @cached_property
     def _log_parts(self) -> Floats:

@@ -29,9 +29,9 @@ MOST_SURVEY_TRIALS = _PROBES * (len(_SCALES) + 1) + 2 * (17 * _PUSHES_OF_A_WIDTH
 
 def faint_scale(limit_state: LimitState, rng: np.random.Generator) -> float:
     """A scale below which the score no longer depends on the scale; 1 if it never does, and 0 if there is none."""
-    noise = rng.standard_normal((_PROBES, limit_state.size))
+    noise = rng.standard_normal((_PROBES, limit_state.size)).clip(-4, 4)
     try:
-        states = ((scale, limit_state(scale * noise.clip(-4, 4))) for scale in _SCALES)
+        states = ((scale, limit_state(scale * noise)) for scale in _SCALES)
         for (scale, louder), (fainter_scale, fainter) in itertools.pairwise(states):
             if fainter.failed.any() or not np.isfinite([louder.value, fainter.value]).all():
                 break
