@@ -78,6 +78,11 @@ class Estimate:
         sigma: The standard deviation that the estimator claims, shaped as `values`.
         interval_s: The time between output epochs, if it differs from the input's.
         extras: Anything else, for a domain's own metrics and plots.
+        covariance: The covariance that it claims for the n values of an epoch, (trials, output epochs, n, n), or just
+            their variances, (trials, output epochs, n). It gives `sigma`, if that is left out.
+        innovation: The m measurements less their prediction, (trials, output epochs, m). NaN for one that is absent.
+        innovation_covariance: The covariance that it claims for those, (trials, output epochs, m, m), or just their
+            variances, (trials, output epochs, m).
     """
 
     values: Floats
@@ -85,6 +90,9 @@ class Estimate:
     sigma: Floats | None = None
     interval_s: float | None = None
     extras: dict[str, Any] = field(default_factory=dict)
+    covariance: Floats | None = None
+    innovation: Floats | None = None
+    innovation_covariance: Floats | None = None
 
 
 def alarm_flags(detection: Detection) -> Flags:

@@ -1,5 +1,6 @@
 """Checks on what scenarios and algorithms return. Nothing reaches a metric without passing them."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -80,7 +81,10 @@ def checked_detection(name: str, returned: Any, signals: Signals) -> Detection:
 
 
 def checked_estimate(name: str, returned: Any, signals: Signals) -> Estimate:
-    """An estimator's result as an Estimate with a row a trial, finite wherever it is valid."""
+    """An estimator's result as an Estimate with a row a trial, finite wherever it is valid.
+
+    Its innovation comes out as (trials, epochs, m), and both covariances as full matrices.
+    """
     estimate = returned if isinstance(returned, Estimate) else Estimate(returned)
     values = real_array(name, "estimate", estimate.values)
     trials = len(signals.values)
@@ -90,7 +94,50 @@ def checked_estimate(name: str, returned: Any, signals: Signals) -> Estimate:
         )
     valid = _checked_mask(name, "valid", estimate.valid, estimate.values, values.shape[:2])
     _refuse_any(name, "estimate", values, ~np.isfinite(values), valid, "Estimate(values, valid=mask)")
-    return replace(estimate, values=values, valid=valid)
+    checked = replace(estimate, values=values, valid=valid)
+    return _with_innovation(name, _with_covariance(name, checked))
+
+
+def _with_covariance(name: str, estimate: Estimate) -> Estimate:
+    if estimate.covariance is None:
+        return estimate
+    covariance = full_covariance(name, "covariance", estimate.covariance, estimate.values.shape)
+    if estimate.sigma is not None:
+        return replace(estimate, covariance=covariance)
+    with np.errstate(invalid="ignore"):  # a negative variance has no sigma
+        sigma = np.sqrt(np.einsum("...ii->...i", covariance)).reshape(estimate.values.shape)
+    return replace(estimate, covariance=covariance, sigma=sigma)
+
+
+def _with_innovation(name: str, estimate: Estimate) -> Estimate:
+    if estimate.innovation is None:
+        if estimate.innovation_covariance is not None:
+            raise PluginError(f"Plug-in {name} returned `innovation_covariance` with no `innovation`. Return both.")
+        return estimate
+    innovation, expected = real_array(name, "innovation", estimate.innovation), estimate.values.shape[:2]
+    if innovation.shape[:2] != expected or innovation.size == 0:
+        raise PluginError(
+            f"Plug-in {name} returned `innovation` of shape {innovation.shape}; it must start with (trials, epochs) = "
+            f"{expected}, as the estimate does. Give NaN at an epoch with no update."
+        )
+    innovation, covariance = innovation.reshape(*expected, -1), estimate.innovation_covariance
+    if covariance is not None:
+        covariance = full_covariance(name, "innovation_covariance", covariance, innovation.shape)
+    return replace(estimate, innovation=innovation, innovation_covariance=covariance)
+
+
+def full_covariance(name: str, what: str, returned: Any, vectors: tuple[int, ...]) -> Floats:
+    """The matrices (trials, epochs, n, n) of vectors of that shape, from matrices, their rows in line, or variances."""
+    array, (trials, epochs), size = real_array(name, what, returned), vectors[:2], math.prod(vectors[2:])
+    if array.shape[:2] == (trials, epochs):
+        if math.prod(array.shape[2:]) == size * size:
+            return array.reshape(trials, epochs, size, size)
+        if math.prod(array.shape[2:]) == size:
+            return np.where(np.eye(size, dtype=bool), array.reshape(trials, epochs, size, 1), 0.0)
+    raise PluginError(
+        f"Plug-in {name} returned `{what}` of shape {array.shape}; expected {(trials, epochs, size, size)}, or "
+        f"{(trials, epochs, size)} for variances alone. np.broadcast_to repeats what all trials share."
+    )
 
 
 def distinct(array: np.ndarray, axis: int) -> np.ndarray:
