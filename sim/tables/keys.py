@@ -1,0 +1,53 @@
+"""The keys by which a user states what a table leaves open. They are the same in every domain and command."""
+
+from dataclasses import dataclass, fields
+from typing import Annotated, Any, Literal, TypeAlias
+
+from ..parameters import Count, Index
+from .dates import DateOrder
+from .numbers import DecimalMark
+
+TimeUnit: TypeAlias = Literal["s", "ms", "us", "ns", "min", "h", "d"]
+RowOrder: TypeAlias = Literal["file", "time"]
+
+TimeColumnKey: TypeAlias = Annotated[str | None, "its name or position from 0; several with commas; or 'none'"]
+TimeUnitKey: TypeAlias = Annotated[TimeUnit | None, "of times whose header states none"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class LayoutKeys:
+    """The part of `TableFormat` that a class can inherit without moving its positional arguments."""
+
+    topic: Annotated[str | None, "a topic, message type, sheet or variable, or one series of a long table"] = None
+    header_row: Annotated[Index | None, "the line of the columns' names, from 1; 0 if there is none"] = None
+    data_row: Annotated[Count | None, "the first line of data, from 1"] = None
+    missing: Annotated[
+        tuple[float | str, ...] | float | str | None, "the values that stand for no reading; by default found"
+    ] = None
+    skip_bad_rows: Annotated[bool, "leave out rows with too few or too many cells, with a warning"] = False
+    row_order: Annotated[RowOrder | None, "where time runs backward: keep the file's order, or sort by time"] = None
+
+    @property
+    def table_format(self) -> "TableFormat":
+        """Those of this object's settings that say how to read a table."""
+        return TableFormat(**{key.name: getattr(self, key.name, key.default) for key in fields(TableFormat)})
+
+
+@dataclass(frozen=True, kw_only=True)
+class TableFormat(LayoutKeys):
+    """What a table may leave open. Most files need none of it."""
+
+    time_column: TimeColumnKey = None
+    time_unit: TimeUnitKey = None
+    date_order: Annotated[DateOrder | None, "where the dates leave it open"] = None
+    decimal: Annotated[DecimalMark | None, "the decimal mark, where the numbers leave it open"] = None
+
+    def __post_init__(self) -> None:
+        if isinstance(self.missing, list):  # a format is a key of caches
+            object.__setattr__(self, "missing", tuple(self.missing))
+
+    @property
+    def stated(self) -> dict[str, Any]:
+        """The keys that were set."""
+        values = {key: getattr(self, key.name) for key in fields(TableFormat)}
+        return {key.name: value for key, value in values.items() if value != key.default}
