@@ -1,5 +1,6 @@
 """What a scenario returns: the signals that an algorithm sees and, apart from them, the truth."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias
 
@@ -57,3 +58,8 @@ class Truth:
         else:
             mask = np.asarray(self.watch)
         return np.broadcast_to(mask, (trials, epochs))
+
+
+def epochs_covering(duration_s: float, interval_s: float) -> int:
+    """The fewest epochs that last `duration_s`. Rounding keeps 0.3 s at 0.1 s from taking four."""
+    return max(math.ceil(round(duration_s / interval_s, 9)), 1)

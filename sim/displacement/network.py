@@ -1,7 +1,7 @@
 """A simulated network like the Korean one of Lee (2020) in the Tohoku earthquake."""
 
-from dataclasses import dataclass
-from typing import Annotated, ClassVar
+from dataclasses import dataclass, replace
+from typing import Annotated, ClassVar, Self
 
 import numpy as np
 from annotated_types import Ge
@@ -9,7 +9,8 @@ from annotated_types import Ge
 from ..errors import InputError
 from ..noise import GOLDEN, choice
 from ..parameters import Count, Index, NonNegative, Positive
-from ..signals import Floats, Truth
+from ..signals import Floats, Truth, epochs_covering
+from ..units import DAY_S
 from .signals import Positions
 from .simulated import Station
 
@@ -51,6 +52,11 @@ class Network:
     def steps_mm(self) -> Floats:
         """Each station's horizontal step, (stations,), in geometric progression."""
         return np.geomspace(self.smallest_step_mm, self.largest_step_mm, self.stations)
+
+    def lasting(self, duration_s: float) -> Self:
+        """The same scenario, with an evaluation window of `duration_s`."""
+        watched_days = epochs_covering(duration_s, DAY_S)
+        return replace(self, watched_days=watched_days, days=max(self.days, self.earthquake_day + watched_days))
 
     @property
     def window(self) -> str:

@@ -1,8 +1,8 @@
 """A simulated reference station."""
 
 import math
-from dataclasses import dataclass
-from typing import Annotated
+from dataclasses import dataclass, replace
+from typing import Annotated, Self
 
 import numpy as np
 from annotated_types import Ge, Le
@@ -10,7 +10,8 @@ from scipy import special
 
 from ..noise import geodetic_scale, power_law, uniform
 from ..parameters import NonNegative
-from ..signals import Floats, Truth
+from ..signals import Floats, Truth, epochs_covering
+from ..units import DAY_S
 from .signals import COMPONENTS, YEAR_DAYS, Disturbed, Positions, held
 
 # Noise and seasonal terms of east, north and up, against the horizontal ones.
@@ -54,6 +55,10 @@ class Station(Disturbed):
     def noise_size(self) -> int:
         """The number of standard normal values in a trial."""
         return sum(self._parts)
+
+    def lasting(self, duration_s: float) -> Self:
+        """The same scenario, with an evaluation window of `duration_s`."""
+        return replace(self, watched_days=epochs_covering(duration_s, DAY_S))
 
     @property
     def _width(self) -> int:

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, ClassVar, Literal, NamedTuple
+from typing import Annotated, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 from annotated_types import Lt
 
 from ..errors import InputError
 from ..parameters import NonNegative, Positive, Probability
-from ..signals import Fault, Floats, Integers, Truth
+from ..signals import Fault, Floats, Integers, Truth, epochs_covering
 from ..units import DAY_S
 from .arcs import DEFAULT_SIGNAL, RecordedArcs, read_recording
 from .envelope import Envelope, Sample, TooLittleDataError, epochs_in, fit_envelope
@@ -56,7 +56,9 @@ class Station(Receivers, FaultShape):
     """
 
     monitor: Annotated[Literal["ccd", "innovation"], "whose specification sets the MDE and the schedule"] = "ccd"
-    watch: Annotated[Literal["check", "fault"], "judge the one epoch of the check, or all of the fault's"] = "check"
+    watch: Annotated[
+        Literal["check", "from_check", "fault"], "judge the epoch of the check, all from it on, or all of the fault's"
+    ] = "check"
     lead_s: Annotated[NonNegative, Lt(DAY_S), "fault-free time before the onset, for the warm-up"] = WARM_UP_S
     check_s: Annotated[_Seconds | None, f"from the onset to the check; {_PUBLISHED}"] = None
     duration_s: Annotated[_Seconds | None, "of the fault; by default 1 s past the check"] = None
@@ -182,7 +184,8 @@ class Station(Receivers, FaultShape):
         onset, check, _ = self.timing
         if fault:
             self._inject(signals, fault, onset, len(signals.values))
-        return signals, Truth(onset, slice(onset + check, onset + check + 1) if self.watch == "check" else None)
+        windows = {"check": slice(onset + check, onset + check + 1), "from_check": slice(onset + check, None)}
+        return signals, Truth(onset, windows.get(self.watch))
 
     def schedule(self, rng: np.random.Generator) -> Iterator[tuple[Arc, Integers]]:
         """Run the continuous test: inject the MDE on all satellites of the first receiver, remove it, and rest.
@@ -254,6 +257,14 @@ class Station(Receivers, FaultShape):
         """A typical detectable fault, where a search for the MDE starts."""
         return float(self.mde_fault(None))
 
+    def lasting(self, duration_s: float) -> Self:
+        """The same scenario, with an evaluation window of `duration_s`."""
+        check_s = self.specification.check_s
+        last_epoch_s = (epochs_covering(duration_s, self.epoch_s) - 1) * self.epoch_s
+        if self.watch == "fault":
+            return replace(self, duration_s=max(last_epoch_s, check_s))
+        return replace(self, watch="from_check", duration_s=self.timing.check * self.epoch_s + last_epoch_s)
+
     @property
     def window(self) -> str:
         """The evaluation window in words."""
@@ -261,6 +272,8 @@ class Station(Receivers, FaultShape):
         lead = f"which follows {onset_s:g} s of warm-up"
         if self.watch == "check":
             return f"one decision, on one satellite at one receiver, {check_s:g} s after the onset, {lead}"
+        if self.watch == "from_check":
+            return f"one satellite at one receiver, from {check_s:g} s to {duration_s:g} s after the onset, {lead}"
         return f"one satellite at one receiver, for {duration_s:g} s from the onset, {lead}"
 
     @property

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Annotated
+from typing import Annotated, Self
 
 import numpy as np
 from annotated_types import Ge, Le
@@ -51,6 +51,11 @@ class LineScan(Mission):
             raise InputError(f"A scene may have {_MOST_LINES:,} lines. Lower scene_s or line_hz.")
         if self._mounting != "strapdown":
             raise InputError('Gimbal angles are simulated only once per second. Set mounting = "strapdown".')
+
+    def lasting(self, duration_s: float) -> Self:
+        """The same scenario, with an evaluation window of `duration_s`."""
+        scene_s = math.ceil(duration_s)
+        return replace(self, scene_s=scene_s, duration_s=max(self.duration_s, self.onset_s + scene_s))
 
     @property
     def path(self) -> trajectories.Strips:

@@ -1,7 +1,7 @@
 """A receiver that loses lock in flight, and comes back with whole cycles missing from its carriers."""
 
 from dataclasses import dataclass, replace
-from typing import Annotated, ClassVar
+from typing import Annotated, ClassVar, Self
 
 import numpy as np
 
@@ -39,6 +39,10 @@ class LossOfLock(Survey):
             raise InputError("A slip needs an epoch before the outage and one after it. Raise onset_s or duration_s.")
         if self.fault_kind == "cycle_slip":
             raise InputError("This scenario has slips of its own. For a slip of a given size, use inertial.survey.")
+
+    def lasting(self, duration_s: float) -> Self:
+        """Refuses, since the slips take one epoch."""
+        raise InputError("The evaluation window is the one epoch of the slips.")
 
     @property
     def window(self) -> str:

@@ -2,10 +2,10 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, ClassVar, Literal, TypeAlias
+from typing import Annotated, ClassVar, Literal, Self, TypeAlias
 
 import numpy as np
 from annotated_types import Ge, Le
@@ -121,6 +121,13 @@ class Mission(ABC):
     def fault_scale(self) -> float:
         """A typical detectable fault, in `fault_unit`."""
         return 0.25 if self.fault_kind == "cycle_slip" else 5 * self.range_sigma_m
+
+    def lasting(self, duration_s: float) -> Self:
+        """The same scenario, with an evaluation window of `duration_s`."""
+        if self.outage_s:
+            raise InputError("The evaluation window is set by the outage, and a longer outage is another scenario.")
+        added_s = math.ceil(duration_s) - (self._watch.stop - self._watch.start)
+        return replace(self, duration_s=self.duration_s + added_s)
 
     @property
     def window(self) -> str:

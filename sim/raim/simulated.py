@@ -1,10 +1,10 @@
 """The simulated scenario."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, ClassVar, Literal, NamedTuple
+from typing import Annotated, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 from annotated_types import Ge, Le
@@ -14,7 +14,7 @@ from ..errors import InputError
 from ..gnss.times import stamps
 from ..noise import choice, gauss_markov
 from ..parameters import Count, Index, NonNegative, Positive
-from ..signals import Floats, Integers, Truth
+from ..signals import Floats, Integers, Truth, epochs_covering
 from .error_budget import AIRBORNE_DUAL_FREQUENCY, LocalErrors, System, for_system
 from .faults import FAULT_UNITS, add_range_fault, check_onset, watched_window
 from .geometry import STEP_S, Fleet, GeometryTable, OrbitAxis, at_minutes, load_fleet, tabulate_geometry
@@ -112,6 +112,10 @@ class Pseudoranges:
     def fault_scale(self) -> float:
         """A typical detectable fault, where a search for the MDE starts."""
         return 20.0 / ((self.epochs - self.onset) * self.interval_s if self.fault_kind == "ramp" else 1.0)
+
+    def lasting(self, duration_s: float) -> Self:
+        """The same scenario, with an evaluation window of `duration_s`."""
+        return replace(self, epochs=self.onset + epochs_covering(duration_s, self.interval_s))
 
     @property
     def window(self) -> str:

@@ -1,9 +1,9 @@
 """Scenarios: a sensor on a shake table. The fault is the peak of the input in g, so with none it is at rest."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Annotated, ClassVar
+from typing import Annotated, ClassVar, Self
 
 import numpy as np
 
@@ -68,6 +68,10 @@ class Shaking(Sensor):
     def noise_size(self) -> int:
         """The number of standard normal values in a trial."""
         return self.motion_normals + self.noise.normals(self.epochs)
+
+    def lasting(self, duration_s: float) -> Self:
+        """The same scenario, with an evaluation window of `duration_s`."""
+        return replace(self, duration_s=duration_s)
 
     @property
     def window(self) -> str:

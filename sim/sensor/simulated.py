@@ -5,12 +5,13 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
+from ..errors import InputError
 from ..protocols import Review
-from ..signals import Flags, Floats, Integers, Truth
+from ..signals import Flags, Floats, Integers, Truth, epochs_covering
 from .left_out import BATCH_VALUES, LeftOut, PeakScores
 from .model import SensorModel, fit_model
 from .overbound import Overbound, gaussian_overbound
@@ -54,6 +55,12 @@ class Fitted(SensorWindows):
     def notes(self) -> tuple[str, ...]:
         """What was skipped or assumed in reading the file."""
         return self.log.notes
+
+    def lasting(self, duration_s: float) -> Self:
+        """The same scenario, with an evaluation window of `duration_s`."""
+        if self.log.interval_s is None:
+            raise InputError("The log has no times, so a window has no duration. Give `interval_s`.")
+        return replace(self, onset=self._onset, epochs=self._onset + epochs_covering(duration_s, self.log.interval_s))
 
     def nominal(self) -> SensorSignals:
         """The windows of the log itself, for `fit`: a detector is calibrated as it will be in service."""
