@@ -75,6 +75,8 @@ def results(found: "Results", reuse: str) -> None:
     )
     for text in (*wording.explanations(found.requirements), *idle):
         _paragraph(text)
+    for name, text in wording.assumptions(found.requirements + found.measurements).items():
+        _paragraph(f"Assumption {name}: {text}")
     if found.data["not_run"]:
         line(f"Not run: {len(found.data['not_run'])} other requirement(s).")
     if reuse:

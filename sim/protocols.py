@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
 
+from .assumptions import Assumption
 from .signals import Floats, Signals, Truth
 
 
@@ -38,7 +39,11 @@ class Review:
     Attributes:
         notes: Sentences to show beside the result.
         objections: Sentences that say why the scenario cannot support a pass. Any makes a pass inconclusive.
+        assumptions: The names of what the result takes on trust, such as "fitted_tails".
+        contradicted: True if the scenario cannot support a fail either. The objections then say why.
     """
 
     notes: tuple[str, ...] = ()
     objections: tuple[str, ...] = ()
+    assumptions: tuple[Assumption, ...] = ()
+    contradicted: bool = False

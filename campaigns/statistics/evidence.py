@@ -5,6 +5,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Literal, TypeAlias, TypedDict, get_args
 
+from ...sim.assumptions import Assumption
+
 # What a verdict rests on, from the firmest to the weakest.
 Basis: TypeAlias = Literal["exact", "counted", "approximate", "modelled", "searched", "accepted"]
 
@@ -19,6 +21,7 @@ class Goal:
 
     risk: the probability with which each end of the final interval may be wrong, all looks at the data together.
     rough: for a step of a search: one sample of modest size, and no safeguards. It must never decide a verdict.
+    assume: the assumptions that the user accepts.
     """
 
     minimum: float | None = None
@@ -31,6 +34,7 @@ class Goal:
     miss_probability: float = 1e-3
     plan: dict[str, float] = field(default_factory=dict)
     rough: bool = False
+    assume: tuple[Assumption, ...] = ()
 
     @property
     def limits(self) -> list[float]:
@@ -62,6 +66,7 @@ class Example(TypedDict, total=False):
     piece: int
     fault: float | Literal["mde"]
     scenario: str
+    lasting_s: float
     failing: bool
     worst: bool
 
@@ -94,10 +99,13 @@ class SearchRecord(Bounded):
 
 
 class FaultCurve(TypedDict):
-    """The search for the worst fault. `curve` has rows of [fault, estimate, lower, upper]."""
+    """The search for the worst fault. `curve` has rows of [fault, estimate, lower, upper].
+
+    `worst` is None if no peak was located.
+    """
 
     range: list[float]
-    worst: float
+    worst: float | None
     spacing: float
     curve: list[list[float | None]]
 
@@ -149,6 +157,7 @@ class Details(TypedDict, total=False):
     largest_fault: float
     independent: float
     exposure_factor: float
+    lasting_s: float
     fault_curve: FaultCurve
     hypotheses: list[HypothesisRecord]
     margin: MarginRecord
@@ -164,6 +173,8 @@ class Evidence:
     reason: why this method, in words.
     scope: what a reader of a pass must know of its reach. It is shown wherever the verdict is.
     objections: why there can be no pass, whatever the bounds.
+    contradicted: the scenario's model is at odds with its own data, so there can be no fail either.
+    assumptions: what the result takes on trust.
     accepted: an acceptance plan's decision, which takes the place of the bounds; None if it reached none.
     """
 
@@ -180,6 +191,11 @@ class Evidence:
     scope: tuple[str, ...] = ()
     objections: tuple[str, ...] = ()
     basis: Basis = "counted"
+    assumptions: frozenset[Assumption] = frozenset()
+    contradicted: bool = False
 
     def meets(self, goal: Goal) -> bool:
-        return not self.objections and goal.is_met(self.lower, self.upper)
+        return not self.objections and not self.contradicted and goal.is_met(self.lower, self.upper)
+
+    def assuming(self, *names: Assumption) -> "Evidence":
+        return replace(self, assumptions=self.assumptions.union(names))

@@ -3,7 +3,8 @@
 import math
 from dataclasses import replace
 
-from ...sim.errors import PluginError
+from ...sim.assumptions import MEANINGS
+from ...sim.errors import PluginError, suggest
 from ...sim.protocols import Review
 from ...sim.signals import Floats, Signals, Truth
 from ..execution.experiment import Experiment
@@ -24,7 +25,10 @@ def reviewed(job: Job, goal: Goal, evidence: Evidence) -> Evidence:
         job = job.at(max(evidence.upper, goal.maximum or 0.0))
     review = job.runner.workers.call(blamed(job.experiment), _review, job.experiment, limit)
     return replace(
-        evidence, scope=(*evidence.scope, *review.notes), objections=(*evidence.objections, *review.objections)
+        evidence.assuming(*review.assumptions),
+        scope=(*evidence.scope, *review.notes),
+        objections=(*evidence.objections, *review.objections),
+        contradicted=review.contradicted,
     )
 
 
@@ -39,4 +43,6 @@ def _review(experiment: Experiment, limit: float | None) -> Review:
         review = source.plugin.review(peak_scores if subject.is_detector else None, experiment.fault, limit)
     if not isinstance(review, Review):
         raise PluginError(f"Scenario {source.name} returned {review!r} from review(). Return a navbench.sim.Review.")
+    for name in set(review.assumptions) - MEANINGS.keys():
+        raise PluginError(f"Scenario {source.name} names the assumption {name!r}. {suggest(str(name), MEANINGS)}")
     return review

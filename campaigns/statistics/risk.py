@@ -189,6 +189,8 @@ def _summed(terms: list[_Term], goal: Goal) -> Evidence:
         scope=told("scope") + _twins([term.hypothesis for term in tried]),
         objections=told("objections"),
         basis=weakest(term.found.basis for term in terms),
+        assumptions=frozenset().union(*(term.found.assumptions for term in terms)),
+        contradicted=any(term.found.contradicted for term in terms),
     )
     return (
         evidence if goal.is_settled(lower, upper) else replace(evidence, trials_needed=trials_to_narrow(goal, evidence))

@@ -61,6 +61,7 @@ class WorstFault:
             details=details,
             scope=(*found[worst].scope, scope),
             objections=tuple(dict.fromkeys(text for point in found.values() for text in point.objections)),
+            contradicted=any(point.contradicted for point in found.values()),
         )
 
     def _search(self, goal: Goal) -> list[float]:

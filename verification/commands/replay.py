@@ -17,6 +17,7 @@ from ...campaigns.execution.workers import one_worker
 from ...campaigns.harness import noise_streams
 from ...campaigns.harness.batch import Batch
 from ...campaigns.plugins.component import Description
+from ...campaigns.plugins.lengthened import lengthened
 from ...sim.errors import InputError
 from ..config import documents
 from ..config.points import Planner
@@ -108,6 +109,7 @@ def replay(
     other_scenario = example.get("scenario") if example.get("scenario") != found.get("scenario") else None
     experiment = _experiment(campaign, name, index, other_scenario)
     experiment = replace(experiment, fault=example.get("fault", found["fault"]), alarm_level=setup["alarm_level"])
+    experiment = replace(experiment, scenario=lengthened(experiment.scenario, example.get("lasting_s")))
     chosen = example.get("trial") if trial is None else trial
     noise = _stored_noise(results.folder, example) if chosen is None else None
     parts = experiment.scenario, experiment.algorithm, experiment.metric, experiment.fit_scenario

@@ -173,6 +173,7 @@ def _goal(item: Measurement, points: int) -> Goal:
         max_trials=item.max_trials,
         quantile=item.quantile,
         miss_probability=item.miss_probability or Goal.miss_probability,
+        assume=tuple(item.assume),
     )
     if not isinstance(item, Requirement):
         return goal

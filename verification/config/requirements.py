@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationError, field_validator, model_validator
 
+from ...sim.assumptions import MEANINGS, Assumption
 from ...sim.errors import suggest
 from .values import Count, Keys, Name, Number, Probability, Whole
 
@@ -67,6 +68,7 @@ class Measurement(Keys):
     exposure_s: Annotated[Number, Field(gt=0)] | None = None
     time_to_alert_s: Annotated[Number, Field(ge=0)] | None = None
     calibrations: Count | None = None
+    assume: list[Assumption] = []
     confidence: Annotated[Number, Field(gt=0.5, lt=1)] = 0.95
     method: Literal["auto", "monte_carlo", "rare_event"] = "auto"
     min_trials: Count | None = None
@@ -97,6 +99,15 @@ class Measurement(Keys):
                 found = f"{key} = {table[key]!r}" if key in table else f"the key {key!r} is missing"
                 raise ValueError(f"{where}{found}; expected {_EXPECTED[key]}") from None
         return keys
+
+    @field_validator("assume", mode="before")
+    @classmethod
+    def _known_assumptions(cls, names: Any) -> Any:
+        names = [names] if isinstance(names, str) else names
+        for name in names if isinstance(names, list | tuple) else ():
+            if str(name) not in MEANINGS:
+                raise ValueError(f"there is no assumption {name!r}. {suggest(str(name), MEANINGS)[:-1]}")
+        return names
 
     @field_validator("sweep", mode="before")
     @classmethod

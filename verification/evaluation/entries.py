@@ -8,6 +8,7 @@ from typing import Any, cast
 from ...campaigns.execution.runner import Job
 from ...campaigns.statistics.evidence import Details, Evidence, weakest
 from ...campaigns.statistics.margin import margin_in_words
+from ...sim.assumptions import in_order
 from ...sim.errors import InputError
 from ..config.points import Case
 from ..config.requirements import Requirement
@@ -45,6 +46,8 @@ def entry_for(measured: Measured, setups: list[Any]) -> Entry:
         entry["margin"] = tightest["margin"]
         entry |= {key: [*points[chosen][key], said] for key in ("scope", "notes")}
     entry |= {
+        "assumptions": in_order(name for point in points for name in point["assumptions"]),
+        "assume": in_order(item.assume),
         "trials": sum(point["trials"] for point in points),
         "confidence": item.confidence,
         "quantile": item.quantile,
@@ -96,6 +99,7 @@ def _point(prepared: Prepared, evidence: Evidence, setups: list[Any]) -> PointRe
         reason=evidence.reason,
         notes=[*scope, *evidence.notes],
         scope=scope,
+        assumptions=in_order(evidence.assumptions),
         trials_needed=evidence.trials_needed,
         scenario=point.names["scenario"],
         algorithm=point.names["algorithm"],

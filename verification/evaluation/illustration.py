@@ -10,6 +10,7 @@ from ...campaigns.execution.experiment import Experiment
 from ...campaigns.harness import noise_streams
 from ...campaigns.harness.batch import Batch
 from ...campaigns.harness.outcomes import Outcomes
+from ...campaigns.plugins.lengthened import lengthened
 from ...sim.signals import Fault, Floats
 from ..report.samples import PeakScores, Trace
 from ..results import wording
@@ -36,6 +37,7 @@ class Illustration:
         example = point["details"].get("example", {})
         job = next((one.job for one in prepared.hypotheses if one.scenario == example.get("scenario")), prepared.job)
         experiment = replace(job.experiment, fault=example.get("fault", job.experiment.fault))
+        experiment = replace(experiment, scenario=lengthened(experiment.scenario, example.get("lasting_s")))
         stored = job.runner.store.longest_from(example["series"], example["piece"]) if "series" in example else None
         # A false-alarm requirement borrows the fault of another on the same set-up.
         worst = (other["points"][other.get("worst_point", 0)] for other in others)

@@ -57,7 +57,9 @@ class Prepared:
         # Where no trial counted, the set-up's notes hold the cause.
         is_blank = evidence.details.get("counted") == 0 or evidence.details.get("censored") == evidence.trials
         notes = (*given, *found) if is_blank else (*found, *given)
-        evidence = replace(evidence, notes=notes, scope=(*evidence.scope, *self._calibration_scope()))
+        evidence = replace(evidence, notes=notes)
+        if self.is_calibrated and not item.calibrations:
+            evidence = evidence.assuming("one_calibration")
         if self.mde is None:
             return evidence
         injected = Details(injected_mde={"estimate": self.mde.estimate, "interval": [self.mde.lower, self.mde.upper]})
@@ -66,11 +68,6 @@ class Prepared:
     @property
     def is_calibrated(self) -> bool:
         return self.job.preflight.fitted or self.point.calibration.false_alarm is not None
-
-    def _calibration_scope(self) -> tuple[str, ...]:
-        if not self.is_calibrated or self.point.item.calibrations:
-            return ()
-        return ("This holds for one calibration of the algorithm.",)
 
     def nominal(self, parameter: str) -> float:
         """The value from which a margin starts."""

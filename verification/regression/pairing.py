@@ -38,6 +38,8 @@ def paired(
     """The paired test, or None if the stores do not hold both points' trials."""
     if not all({"series", "drawn"} <= point["details"].keys() for point in (baseline, new)):
         return None
+    if baseline["details"].get("lasting_s") != new["details"].get("lasting_s"):  # trials of other lengths
+        return None
     pairs = _pairs(_pieces(stores[0], baseline), _pieces(stores[1], new))
     if entry["kind"] == "probability":
         return _by_events((old[0] > 0, now[0] > 0) for old, now in pairs)

@@ -100,6 +100,8 @@ def unpaired(baseline: Mapping[str, Any], new: Mapping[str, Any], confidence: fl
     both = {key: pair for key, pair in both.items() if None not in pair}
     if "independent" in old_details.keys() | new_details.keys():  # correlated windows: only the bounds allow for it
         return _from_intervals(baseline, new, confidence)
+    if old_details.get("lasting_s") != new_details.get("lasting_s"):  # the counts are of trials of other lengths
+        return _from_intervals(baseline, new, confidence)
     if "events" in both and all(both["counted"]):
         return fisher(*zip(both["events"], both["counted"], strict=True))
     if "standard_error" in both:

@@ -202,8 +202,9 @@ def _fault_curve(panel: Axes, curve: FaultCurve, unit: str, limit: np.ndarray) -
     if not seen.all():
         panel.plot(rows[~seen, 0], rows[~seen, 3], "v", color=plotting.GREY, markersize=3, label="no event: bound")
     _limit_lines(panel, limit)
-    panel.axvline(curve["worst"], color=BLACK, linestyle=":", label="worst")
-    if curve["range"][0] >= 0 and 0 < 8 * curve["worst"] < curve["range"][1]:
+    if curve["worst"] is not None:
+        panel.axvline(curve["worst"], color=BLACK, linestyle=":", label="worst")
+    if curve["range"][0] >= 0 and 0 < 8 * (curve["worst"] or 0.0) < curve["range"][1]:
         plotting.log_axis(panel.xaxis)
     panel.set(xlabel=literal(f"fault ({unit})" if unit else "fault"), ylabel="probability")
 

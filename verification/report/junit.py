@@ -30,7 +30,8 @@ def junit_xml(results: Results) -> bytes:
     for entry, kind in zip(results.requirements, kinds, strict=True):
         case = ElementTree.SubElement(suite, "testcase", classname=title, name=wording.printable(entry["id"]))
         bounds = dict(zip(("lower", "upper"), entry["interval"], strict=True))
-        _add_properties(case, {key: entry.get(key) for key in _PROPERTIES} | bounds)
+        names = {"assumptions": ", ".join(entry["assumptions"]) or None}
+        _add_properties(case, {key: entry.get(key) for key in _PROPERTIES} | bounds | names)
         if kind:
             message = wording.printable(f"{wording.verdict(entry)}: {wording.finding(entry)}")
             element = ElementTree.SubElement(case, kind, type=wording.verdict(entry), message=message)
@@ -38,6 +39,9 @@ def junit_xml(results: Results) -> bytes:
         else:
             said = [f"{wording.verdict(entry)}: {wording.finding(entry)}", *entry["scope"]]
             ElementTree.SubElement(case, "system-out").text = wording.printable("\n".join(said))
+    if assumed := wording.assumptions(results.requirements):
+        lines = (f"Assumption {name}: {text}" for name, text in assumed.items())
+        ElementTree.SubElement(suite, "system-out").text = wording.printable("\n".join(lines))
     ElementTree.indent(root)
     return ElementTree.tostring(root, encoding="utf-8", xml_declaration=True)
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal, NotRequired, TypeAlias, TypedDic
 
 if TYPE_CHECKING:
     from ...campaigns.statistics.evidence import Basis, Details, HypothesisRecord
+    from ...sim.assumptions import Assumption
 
 Verdict: TypeAlias = Literal["pass", "fail", "inconclusive"]
 # The values that a sweep gives to a campaign's keys.
@@ -51,9 +52,10 @@ class Finding(TypedDict):
     reason: str
     notes: list[str]
     scope: list[str]
+    assumptions: "list[Assumption]"
     trials_needed: int | None
     hypotheses: NotRequired["list[HypothesisRecord]"]
-    worst_fault: NotRequired[float]
+    worst_fault: NotRequired[float | None]
     margin: NotRequired[float | None]
 
 
@@ -72,7 +74,7 @@ class PointRecord(Finding):
 
 
 class Entry(Finding):
-    """A requirement or a measurement. A swept measurement has, of `Finding`, only `trials` and `scope`."""
+    """A requirement or a measurement. Of `Finding`, a swept measurement has `trials`, `scope` and `assumptions`."""
 
     id: str
     text: str
@@ -83,6 +85,7 @@ class Entry(Finding):
     quantile: float | None
     tolerance: float
     exposure_s: float | None
+    assume: "list[Assumption]"
     min: NotRequired[float | None]
     max: NotRequired[float | None]
     expect: NotRequired[str]

@@ -17,6 +17,8 @@ _WORST_LAST = (PASS, INCONCLUSIVE, FAIL)
 
 
 def verdict(goal: "Goal", evidence: "Evidence") -> Verdict:
+    if evidence.contradicted:
+        return INCONCLUSIVE
     if evidence.method == "acceptance":
         return INCONCLUSIVE if evidence.accepted is None else _unless_objected(evidence) if evidence.accepted else FAIL
     if goal.is_broken(evidence.lower, evidence.upper):

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any, cast
 
+from ...sim.assumptions import MEANINGS
 from .models import Entry, Finding, PointRecord, Swept
 
 COLUMNS = ("Id", "Verdict", "Basis", "Metric", "Limit", "Estimate", "Interval", "Trials")
@@ -156,6 +157,19 @@ def explanations(requirements: list[Entry]) -> list[str]:
     for sentence, ids in ids_by_sentence.items():
         by_ids.setdefault(", ".join(ids), []).append(sentence)
     return [f"{ids}: {' '.join(sentences)}" for ids, sentences in by_ids.items()]
+
+
+def assumptions(entries: list[Entry]) -> dict[str, str]:
+    """Each assumption that these entries name, explained once with the ids that rest on it."""
+    explained = {}
+    for name, meaning in MEANINGS.items():
+        resting = [entry for entry in entries if name in entry.get("assumptions", [])]
+        if not resting:
+            continue
+        explained[name] = f"{meaning} Taken on trust by {', '.join(entry['id'] for entry in resting)}."
+        if accepting := [entry["id"] for entry in resting if name in entry.get("assume", [])]:
+            explained[name] += f" The campaign accepts it for {', '.join(accepting)}."
+    return explained
 
 
 def which_tests(entry: Entry) -> str:

@@ -131,7 +131,7 @@ class Fitted:
 def test_a_fitted_detector_holds_for_one_calibration_unless_more_are_asked_for(tmp_path):
     top = {"scenario": {"s": {"use": f"{__file__}:Few"}}, "algorithm": {"a": {"use": f"{__file__}:Fitted"}}}
     results = run_here(tmp_path, {"max": 0.9}, {"max": 0.9, "calibrations": 60}, top=top)
-    assert "one calibration" in results["R1"]["scope"][0]
+    assert (results["R1"]["assumptions"], results["R2"]["assumptions"]) == (["one_calibration"], [])
     assert "at least 95% of all calibrations" in results["R2"]["scope"][0]
     rates = np.array([point["estimate"] for point in results["R2"]["points"]])
     assert rates.mean() == pytest.approx(2 * stats.t.sf(2, 20), abs=4 * rates.std() / np.sqrt(60) + 4 * 0.007)
