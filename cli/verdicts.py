@@ -77,6 +77,11 @@ def results(found: "Results", reuse: str) -> None:
         _paragraph(text)
     for name, text in wording.assumptions(found.requirements + found.measurements).items():
         _paragraph(f"Assumption {name}: {text}")
+    for summary in found.data.get("summaries", {}).values():
+        line()
+        for text in summary:
+            _paragraph(text)
+        line()
     if found.data["not_run"]:
         line(f"Not run: {len(found.data['not_run'])} other requirement(s).")
     if reuse:

@@ -119,6 +119,22 @@ def draw_exhibit(component: Component, bench: Bench) -> tuple[list[Piece], list[
     return pieces, None if None in bench._read else sorted(map(str, bench._read))
 
 
+def summarises(component: Component) -> bool:
+    return callable(getattr(component.load(), "summarise", None))
+
+
+def summarise_exhibit(component: Component, bench: Bench) -> list[str]:
+    """The lines that an exhibit has for the terminal and the top of the report."""
+    try:
+        with blame(component.use, "summarise()"):
+            lines = component.build().summarise(bench)
+    except InputError as error:
+        raise InputError(f"{component.place}: {error}") from None
+    if not isinstance(lines, list) or not all(isinstance(line, str) for line in lines):
+        raise PluginError(f"Exhibit {component.use} returned {lines!r} from summarise(). Return a list of strings.")
+    return lines
+
+
 def _as_piece(name: str, piece: Any) -> Piece:
     from ..report.plotting import picture
 

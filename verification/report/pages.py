@@ -37,7 +37,8 @@ def render(template: str, **values: Any) -> str:
 
 
 def campaign_page(results: "Results", definition: "Definition", pieces: dict[str, list[Piece]], command: str) -> str:
-    exhibits = [exhibit for exhibit in definition.exhibit if exhibit.id in pieces]
+    at_the_top = results.data.get("summaries", {})
+    exhibits = [exhibit for exhibit in definition.exhibit if exhibit.id in pieces and exhibit.id not in at_the_top]
     values: dict[str, object] = {
         "description": definition.description,
         "exhibits": exhibits,
