@@ -1,16 +1,29 @@
 """What the adapters for other languages share: how named outputs become a Detection or an Estimate."""
 
 from collections.abc import Callable, Collection, Mapping
-from typing import Annotated, ClassVar, Literal, get_args
+from typing import Annotated, Any, ClassVar, Literal, get_args
 
 import numpy as np
 
 from ...sim.errors import InputError, PluginError, suggest
 from ...sim.parameters import Index
-from ...sim.signals import Floats, Signals
+from ...sim.signals import Flags, Floats, Signals
 from ..outputs import Detection, Estimate
+from .inputs import ImuSteps
 
-Role = Literal["score", "judged", "statistic", "excluded", "protection_level", "estimate", "valid", "sigma"]
+Role = Literal[
+    "score",
+    "judged",
+    "statistic",
+    "excluded",
+    "protection_level",
+    "estimate",
+    "valid",
+    "sigma",
+    "covariance",
+    "innovation",
+    "innovation_covariance",
+]
 Roles = dict[str, tuple[str, ...]]
 Outputs = Annotated[
     dict[Role, str | tuple[str, ...]] | None,
@@ -18,12 +31,16 @@ Outputs = Annotated[
 ]
 WarmUp = Annotated[Index, "the first epochs, which are not judged"]
 
-_OF_DETECTORS = ("score", "judged", "statistic", "excluded", "protection_level", "estimate")
-_OF_ESTIMATORS = ("estimate", "valid", "sigma")
+INNOVATION_ROLES = ("innovation", "innovation_covariance")
+_OF_FILTERS = ("covariance", *INNOVATION_ROLES)
+_ROLES_OF = {
+    "score": ("score", "judged", "statistic", "excluded", "protection_level", "estimate"),
+    "estimate": ("estimate", "valid", "sigma", *_OF_FILTERS),
+}
 
 
 class Adapter:
-    """Offers `score` or `estimate`, whichever the code behind it gives."""
+    """Offers `score`, `estimate` or both, as the code behind it gives them."""
 
     wraps: ClassVar[str]
 
@@ -32,6 +49,9 @@ class Adapter:
 
     def _run(self, signals: Signals, method: str) -> Detection | Estimate:
         raise NotImplementedError
+
+    def _remarks(self, signals: Signals) -> list[str]:
+        return []
 
     @property
     def score(self) -> Callable[[Signals], Detection | Estimate]:
@@ -54,15 +74,27 @@ class Adapter:
         return self._run(signals, "estimate")
 
 
-def method_of(roles: Collection[str]) -> str:
-    return "score" if "score" in roles else "estimate"
+def adapter_remarks(plugin: Any, signals: Signals) -> tuple[str, ...]:
+    """How an adapter feeds these signals to the code, as sentences that stand beside every verdict."""
+    if not isinstance(plugin, Adapter):
+        return ()
+    return tuple(plugin._remarks(signals))
+
+
+def methods_with(roles: Collection[str]) -> tuple[str, ...]:
+    """The methods that these outputs make up. A filter that also gives its gate's score has both."""
+    if "score" not in roles:
+        return ("estimate",)
+    if "estimate" in roles and any(role in roles for role in _OF_FILTERS):
+        return ("score", "estimate")
+    return ("score",)
 
 
 def chosen_outputs(stated: Mapping[Role, str | tuple[str, ...]] | None, offered: Collection[str], owner: str) -> Roles:
-    """For each role, the outputs that fill it. `score` also stands for the members `score.NAME` of a structure."""
+    """For each role, the outputs that fill it. A name also stands for the members of a structure of that name."""
 
     def matching(name: str) -> tuple[str, ...]:
-        return tuple(output for output in offered if output == name or output.startswith(f"{name}."))
+        return tuple(output for output in offered if output == name or output.startswith((f"{name}.", f"{name}[")))
 
     roles: Roles = {}
     for role, names in (stated or {}).items():
@@ -72,46 +104,77 @@ def chosen_outputs(stated: Mapping[Role, str | tuple[str, ...]] | None, offered:
             roles[role] = roles.get(role, ()) + matching(name)
     if not stated:
         named = {role: matching(role) for role in get_args(Role) if matching(role)}
-        roles = {role: named[role] for role in (_OF_DETECTORS if "score" in named else _OF_ESTIMATORS) if role in named}
+        roles = {role: names for role, names in named.items() if role in _usable_roles(named)}
     if "score" not in roles and "estimate" not in roles:
         raise InputError(
             f"{owner} gives no `score` or `estimate`. Its outputs are: {', '.join(offered) or 'none'}. Say which is "
             'which, as in outputs = { score = "NAME" }.'
         )
-    for role in roles.keys() - {*(_OF_DETECTORS if "score" in roles else _OF_ESTIMATORS)}:
-        raise InputError(f"outputs: {role!r} does not go with {method_of(roles)!r}. Remove it.")
+    for role in roles.keys() - _usable_roles(roles):
+        raise InputError(f"outputs: {role!r} does not go with {methods_with(roles)[0]!r}. Remove it.")
     return roles
 
 
-def assembled(roles: Roles, arrays: Mapping[str, Floats], warm_up_epochs: int) -> Detection | Estimate:
-    """The result, from outputs of the shape (trials, epochs, ...)."""
+def _usable_roles(roles: Collection[str]) -> set[str]:
+    return {role for method in methods_with(roles) for role in _ROLES_OF[method]}
 
-    def joined(role: str) -> Floats | None:
-        parts = [arrays[name] for name in roles.get(role, ())]
-        if len(parts) > 1:
-            return np.concatenate([part.reshape(*part.shape[:2], -1) for part in parts], axis=2)
-        return parts[0] if parts else None
 
-    flags = joined("judged" if "score" in roles else "valid")
-    if flags is not None:
-        if flags.ndim > 2 or np.isnan(flags).any():
-            raise PluginError("The output for `judged` or `valid` must be one flag per epoch, 0 or 1.")
-        flags = flags != 0
+def at_epochs(roles: Roles, arrays: Mapping[str, Floats], steps: ImuSteps | None) -> Mapping[str, Floats]:
+    """Outputs that were written at the IMU's rate, as they stand at each epoch. No alarm between two is lost."""
+    if steps is None:
+        return arrays
+    found = {name: array[:, steps.of_epochs] for name, array in arrays.items()}
+    judged = _flags(roles, arrays, "judged")
+    for name in roles.get("score", ()):
+        score = arrays[name]
+        if judged is not None and score.ndim == 2:
+            score = np.where(judged, score, np.nan)
+        found[name] = steps.highest(score)
+    for name in roles.get("judged", ()):
+        found[name] = steps.highest(arrays[name])
+    return found
+
+
+def assembled(method: str, roles: Roles, arrays: Mapping[str, Floats], warm_up_epochs: int) -> Detection | Estimate:
+    """The result of a method, from outputs of the shape (trials, epochs, ...)."""
+    flags = _flags(roles, arrays, {"score": "judged", "estimate": "valid"}[method])
     if warm_up_epochs:
-        shape = arrays[roles[method_of(roles)][0]].shape[:2]
-        flags = np.broadcast_to(np.arange(shape[1]) >= warm_up_epochs, shape) & (True if flags is None else flags)
-    if "score" not in roles:
-        return Estimate(np.asarray(joined("estimate")), valid=flags, sigma=joined("sigma"))
+        shape = arrays[roles[method][0]].shape[:2]
+        is_warm = np.broadcast_to(np.arange(shape[1]) >= warm_up_epochs, shape)
+        flags = is_warm if flags is None else is_warm & flags
+    if method == "score":
+        return _detection(roles, arrays, flags)
+    claims: dict[str, Any] = {role: _joined(roles, arrays, role) for role in ("sigma", *_OF_FILTERS)}
+    return Estimate(np.asarray(_joined(roles, arrays, "estimate")), valid=flags, **claims)
+
+
+def _detection(roles: Roles, arrays: Mapping[str, Floats], judged: Flags | None) -> Detection:
     tests = {name.removeprefix("score."): arrays[name] for name in roles["score"]}
     for name, score in tests.items():
         if score.ndim > 2:
             raise PluginError(f"The output {name!r} has {score[0, 0].size} values per epoch, and a score has one.")
-    excluded = joined("excluded")
+    excluded = _joined(roles, arrays, "excluded")
     return Detection(
         tests if len(tests) > 1 else next(iter(tests.values())),
-        judged=flags,
-        statistic=joined("statistic"),
+        judged=judged,
+        statistic=_joined(roles, arrays, "statistic"),
         excluded=None if excluded is None else np.nan_to_num(excluded, nan=-1).astype(np.int64),
-        estimate=joined("estimate"),
-        protection_level=joined("protection_level"),
+        estimate=_joined(roles, arrays, "estimate"),
+        protection_level=_joined(roles, arrays, "protection_level"),
     )
+
+
+def _joined(roles: Roles, arrays: Mapping[str, Floats], role: str) -> Floats | None:
+    parts = [arrays[name] for name in roles.get(role, ())]
+    if len(parts) > 1:
+        return np.concatenate([part.reshape(*part.shape[:2], -1) for part in parts], axis=2)
+    return parts[0] if parts else None
+
+
+def _flags(roles: Roles, arrays: Mapping[str, Floats], role: str) -> Flags | None:
+    flags = _joined(roles, arrays, role)
+    if flags is None:
+        return None
+    if flags.ndim > 2 or np.isnan(flags).any():
+        raise PluginError(f"The output for `{role}` must be one flag per epoch, 0 or 1.")
+    return flags != 0

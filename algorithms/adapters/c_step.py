@@ -11,7 +11,7 @@ from ...sim.errors import InputError, PluginError
 from ...sim.parameters import Count
 from ...sim.signals import Floats, Signals
 from ..outputs import Detection, Estimate
-from .adapter import Adapter, Outputs, WarmUp, method_of
+from .adapter import Adapter, Outputs, WarmUp, methods_with
 from .c_header import Header
 from .c_interface import RETURNED, CInterface
 from .library import load_library
@@ -69,10 +69,10 @@ class CStep(Adapter):
         return _models[key]
 
     def _gives(self, method: str) -> bool:
-        return method == method_of(self._model().wiring.roles)
+        return method in methods_with(self._model().wiring.roles)
 
     def _run(self, signals: Signals, method: str) -> Detection | Estimate:
-        return self._model().run(signals)
+        return self._model().run(signals, method)
 
 
 def _header(settings: CStep) -> Header:
@@ -117,7 +117,7 @@ class _Model:
         is_output = call is self._code.step and any(port.name == RETURNED for port in self.wiring.outputs)
         return call if self._settings.check_status and not is_output else replace(call, worst_status=None)
 
-    def run(self, signals: Signals) -> Detection | Estimate:
+    def run(self, signals: Signals, method: str) -> Detection | Estimate:
         arrays, trials = self.wiring.arrays(signals), len(signals.values)
         with self._library.lock:
             feeds, loop = self._loop(tuple(array.shape[2] for array in arrays))
@@ -132,7 +132,7 @@ class _Model:
                         f"{self._code.step.name} gave other outputs when a trial was run again. Have "
                         f"{self._code.init.name} reset all of the state, and the seed of any random numbers."
                     )
-        return self.wiring.result(arrays, self._settings.warm_up_epochs)
+        return self.wiring.result(method, signals, arrays, self._settings.warm_up_epochs)
 
     def _run_trials(self, loop: NativeLoop, arrays: list[Floats], trials: range) -> None:
         if failure := loop.run(arrays, trials):

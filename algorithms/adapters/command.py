@@ -6,19 +6,21 @@ import shlex
 import shutil
 import subprocess
 import tempfile
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, get_args
+from typing import Annotated, Any, ClassVar, TypeVar, get_args
 
 import numpy as np
 
 from ...sim.errors import InputError, PluginError
 from ...sim.signals import Floats, Signals
 from ..outputs import Detection, Estimate, judged_score, valid_values
-from .adapter import Adapter, Outputs, Role, WarmUp, assembled, chosen_outputs, method_of
+from .adapter import Adapter, Outputs, Role, WarmUp, assembled, at_epochs, chosen_outputs, methods_with
 from .exchange_files import Format, read_outputs, write_inputs
-from .inputs import Inputs
+from .inputs import ImuSteps, Inputs, imu_steps
 
+T = TypeVar("T")
 _PLACEHOLDER = re.compile(r"\{(\w+)\}")
 _FILES = ("input", "output")
 _LAST_LINES, _LAST_BYTES = 20, 4096
@@ -30,8 +32,7 @@ class Command(Adapter):
     """Any program, such as an Octave or MATLAB script, called once per batch with an input and an output file.
 
     The input file holds the fields by name, each (trials, epochs, ...). The program writes `score` or `estimate` to
-    the output file. It counts as an estimator if `outputs` says so, or if the command and the scripts that it names
-    hold the word `estimate` and not the word `score`.
+    the output file, and what it writes makes it a detector or an estimator.
     """
 
     command: Annotated[tuple[str, ...], "the program and its arguments, among them {input} and {output}; no shell"]
@@ -61,7 +62,7 @@ class Command(Adapter):
             if self.format == "csv" and name not in used:
                 raise InputError(f'parameters: {name!r} would not reach the program. Add the argument "{{{name}}}".')
         self._program()
-        vars(self)["_method"] = method_of(self.outputs) if self.outputs else self._method_in_scripts()
+        set_methods(self, methods_with(self.outputs) if self.outputs else self._methods_before_a_call())
 
     def input_files(self) -> list[Path]:
         """The program and the files that its arguments name, whose hashes go into the results."""
@@ -86,17 +87,37 @@ class Command(Adapter):
         paths = (Path(self.folder, name).absolute() for name in dict.fromkeys(arguments + called))
         return [path for path in paths if os.path.isfile(path)]  # noqa: PTH113
 
-    def _method_in_scripts(self) -> str:
+    def _methods_before_a_call(self) -> tuple[str, ...]:
+        """A campaign asks the program itself. Where nothing has, released estimators must not turn into detectors."""
         text = " ".join(map(str, self.command)).encode()
         for path in self._scripts() or [self._program()]:
             with path.open("rb") as file:
                 text += b" " + file.read(_SCRIPT_BYTES)
-        return "estimate" if re.search(rb"\bestimate", text) and not re.search(rb"\bscore", text) else "score"
+        if re.search(rb"\bestimate", text) and not re.search(rb"\bscore", text):
+            return ("estimate",)
+        return ("score", "estimate")
 
     def _gives(self, method: str) -> bool:
-        return method == vars(self)["_method"]
+        return method in vars(self)["_methods"]
 
     def _run(self, signals: Signals, method: str) -> Detection | Estimate:
+        return self._exchange(signals, lambda found: self._result(found, signals, method))
+
+    def _remarks(self, signals: Signals) -> list[str]:
+        steps = self._imu_steps(signals)
+        return [] if steps is None else steps.remarks(signals, self.inputs)
+
+    def _imu_steps(self, signals: Signals) -> ImuSteps | None:
+        """Only a table needs all fields at one rate."""
+        return imu_steps(signals, self.inputs) if self.format == "csv" else None
+
+    def _rows(self, signals: Signals) -> int:
+        steps = self._imu_steps(signals)
+        return signals.values.shape[1] if steps is None else len(steps.times_s)
+
+    def _exchange(self, signals: Signals, use: Callable[[dict[str, np.ndarray]], T]) -> T:
+        """Call the program, and `use` what it wrote."""
+        wanted = np.hstack(list(self.outputs.values())).tolist() if self.outputs else get_args(Role)
         with tempfile.TemporaryDirectory(prefix="navbench-", ignore_cleanup_errors=True) as scratch:
             files = {name: Path(scratch, f"{name}.{self.format}") for name in _FILES}
             write_inputs(files["input"], self.format, signals, self.inputs, self.parameters or {})
@@ -107,7 +128,7 @@ class Command(Adapter):
             if not files["output"].is_file():
                 raise self._failure("wrote no output. Write it to the file that replaces {output}.", log)
             try:
-                return self._result(files["output"], signals)
+                return use(read_outputs(files["output"], self.format, len(signals.values), self._rows(signals), wanted))
             except (InputError, PluginError) as error:
                 problem = str(error).replace(str(files["output"]), "{output}")
                 raise self._failure(f"wrote an output that cannot be used: {problem}", log) from None
@@ -128,25 +149,25 @@ class Command(Adapter):
             except OSError as error:
                 raise self._failure(f"cannot be started: {error.strerror}. Check its first line.", log) from None
 
-    def _result(self, path: Path, signals: Signals) -> Detection | Estimate:
-        trials, epochs = signals.values.shape[:2]
-        wanted = np.hstack(list(self.outputs.values())).tolist() if self.outputs else get_args(Role)
-        found = read_outputs(path, self.format, trials, epochs, wanted)
+    def _result(self, found: dict[str, np.ndarray], signals: Signals, method: str) -> Detection | Estimate:
+        trials, rows = len(signals.values), self._rows(signals)
         roles = chosen_outputs(self.outputs, found, "it")
-        method = method_of(roles)
-        if not self._gives(method):
-            raise InputError(f'it holds `{method}`. If that is meant, add outputs = {{ {method} = "{method}" }}.')
+        written = methods_with(roles)
+        if method not in written:
+            raise InputError(
+                f'it holds `{written[0]}`. If that is meant, add outputs = {{ {written[0]} = "{written[0]}" }}.'
+            )
         # An estimator that states its own interval may have its own number of epochs.
-        interval_s = _interval_s(found["interval_s"]) if method == "estimate" and "interval_s" in found else None
-        if interval_s is not None and interval_s != signals.interval_s:
-            epochs = (*found[roles[method][0]].shape, 0, 0)[1]
-        arrays = {name: _checked(name, found[name], trials, epochs) for names in roles.values() for name in names}
-        result = assembled(roles, arrays, self.warm_up_epochs)
+        interval_s = _interval_s(found["interval_s"]) if "score" not in roles and "interval_s" in found else None
+        if interval_s is not None and interval_s != signals.interval_s and self._imu_steps(signals) is None:
+            rows = (*found[roles[method][0]].shape, 0, 0)[1]
+        arrays = {name: _checked(name, found[name], trials, rows) for names in roles.values() for name in names}
+        result = assembled(method, roles, at_epochs(roles, arrays, self._imu_steps(signals)), self.warm_up_epochs)
         if isinstance(result, Estimate):
             mask, missing, result = result.valid, np.isnan(valid_values(result)), replace(result, interval_s=interval_s)
         else:
             mask, missing = result.judged, np.isnan(judged_score(result))
-        missing = missing.reshape(trials, epochs, -1).any(axis=2) & (True if mask is None else mask)
+        missing = missing.reshape(*missing.shape[:2], -1).any(axis=2) & (True if mask is None else mask)
         if missing.any():
             raise InputError(
                 f"`{method}` is NaN, first at epoch {missing.any(axis=0).argmax()}. For epochs in warm-up or without "
@@ -160,6 +181,15 @@ class Command(Adapter):
             lines = file.read().decode(errors="replace").strip().splitlines()[-_LAST_LINES:]
         printed = "\n  ".join(["Its last lines:", *lines]) if lines else "It printed nothing."
         return PluginError(f"The program {shlex.join(map(str, self.command))} {problem} {printed}")
+
+
+def methods_written(program: Command, signals: Signals) -> tuple[str, ...]:
+    """Whether a program gives a score, an estimate or both, by what it writes for these signals."""
+    return program._exchange(signals, lambda found: methods_with(chosen_outputs(program.outputs, found, "it")))
+
+
+def set_methods(program: Command, methods: tuple[str, ...]) -> None:
+    vars(program)["_methods"] = methods
 
 
 def _as_argument(value: Any) -> str:

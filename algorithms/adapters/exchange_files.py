@@ -38,8 +38,9 @@ def _for_matlab(array: np.ndarray) -> np.ndarray:
 
 def _write_csv(path: Path, signals: Signals, names: Sequence[str]) -> None:
     header: list[str] = list(_INDEX_COLUMNS)
-    columns = [index.ravel() for index in np.indices(signals.values.shape[:2])]
-    for name, array in zip(names, numeric_inputs(signals, names), strict=True):
+    arrays = numeric_inputs(signals, names)
+    columns = [index.ravel() for index in np.indices((*arrays, signals.values)[0].shape[:2])]
+    for name, array in zip(names, arrays, strict=True):
         width = array.shape[2]
         header += [name] if width == 1 else [f"{name}_{k}" for k in range(width)]
         columns += list(array.reshape(-1, width).T)

@@ -23,7 +23,7 @@ from ...sim.files import read_bytes
 from ...sim.parameters import Positive
 from ...sim.signals import Floats, Signals
 from ..outputs import Detection, Estimate
-from .adapter import Adapter, Outputs, WarmUp, method_of
+from .adapter import Adapter, Outputs, WarmUp, methods_with
 from .native_loop import ADDRESS, Call, Cell, Feed, NativeLoop, Step, Take, address_of
 from .ports import Connections, Memory, Port, Wiring, flattened
 
@@ -77,10 +77,10 @@ class Fmu(Adapter):
         return _models[key]
 
     def _gives(self, method: str) -> bool:
-        return method == method_of(self._model().wiring.roles)
+        return method in methods_with(self._model().wiring.roles)
 
     def _run(self, signals: Signals, method: str) -> Detection | Estimate:
-        return self._model().run(signals)
+        return self._model().run(signals, method)
 
 
 def _binary(path: Path) -> "_Binary":
@@ -219,8 +219,8 @@ class _Model:
             self._loops[widths] = feeds, NativeLoop(before, each_epoch, [self._call("Terminate")], widths)
         return self._loops[widths]
 
-    def run(self, signals: Signals) -> Detection | Estimate:
-        trials, epochs = signals.values.shape[:2]
+    def run(self, signals: Signals, method: str) -> Detection | Estimate:
+        trials, epochs = self.wiring.arrays(signals)[0].shape[:2]
         usual_step_s = getattr(self._binary.description.defaultExperiment, "stepSize", None)
         step_s = float(self._settings.step_s or signals.interval_s or usual_step_s or 1.0)
         arrays = self.wiring.arrays(signals)
@@ -241,7 +241,7 @@ class _Model:
                         "gave other outputs when a trial was run again in a new instance. It keeps state in global "
                         "variables, or draws unseeded random numbers. Export it with support for several instances"
                     )
-        return self.wiring.result(arrays, self._settings.warm_up_epochs)
+        return self.wiring.result(method, signals, arrays, self._settings.warm_up_epochs)
 
     def _run_trial(self, loop: NativeLoop, arrays: list[Floats], trial: int) -> None:
         # A new instance, since many FMUs do not implement the reset function, or not in full.

@@ -9,8 +9,8 @@ import numpy as np
 from ...sim.errors import InputError, suggest
 from ...sim.signals import Floats, Signals
 from ..outputs import Detection, Estimate
-from .adapter import Role, Roles, assembled, chosen_outputs
-from .inputs import numeric_inputs
+from .adapter import Role, Roles, assembled, at_epochs, chosen_outputs
+from .inputs import imu_steps, numeric_inputs
 from .native_loop import Cell, Feed, Put, Take
 
 Connections = Annotated[
@@ -148,8 +148,8 @@ class Wiring:
         ]
 
     def arrays(self, signals: Signals) -> list[Floats]:
-        shape = signals.values.shape[:2]
-        return numeric_inputs(signals, self.fields) + [np.empty((*shape, port.size or 1)) for port in self.outputs]
+        inputs = numeric_inputs(signals, self.fields)
+        return inputs + [np.empty((*inputs[0].shape[:2], port.size or 1)) for port in self.outputs]
 
     def require_fit(self, feeds: Sequence[Feed], arrays: Sequence[Floats]) -> None:
         """An integer input must not silently drop a fraction or a NaN."""
@@ -160,10 +160,14 @@ class Wiring:
                     "its values. Check the order of the inputs, or scale them in a wrapper that takes a double."
                 )
 
-    def result(self, arrays: Sequence[Floats], warm_up_epochs: int) -> Detection | Estimate:
+    def result(
+        self, method: str, signals: Signals, arrays: Sequence[Floats], warm_up_epochs: int
+    ) -> Detection | Estimate:
         found = zip(self.outputs, arrays[len(self.fields) :], strict=False)
         named = {port.name: array[..., 0] if array.shape[2] == 1 else array for port, array in found}
-        return assembled(self.roles, named, warm_up_epochs)
+        return assembled(
+            method, self.roles, at_epochs(self.roles, named, imu_steps(signals, self.fields)), warm_up_epochs
+        )
 
     def outputs_of(self, arrays: Sequence[Floats], trial: int) -> bytes:
         """What a trial gave, to be compared with a second run of it."""

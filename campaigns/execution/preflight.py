@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...algorithms.adapters.adapter import adapter_remarks
 from ...algorithms.outputs import Detection, Estimate
 from ...sim.errors import InputError, PluginError
 from ...sim.signals import Fault
@@ -48,6 +49,7 @@ class Preflight:
         judged_share: The share of the evaluation window that the detector judged in the first trials.
         signature: Sums over one fixed trial, by which `compare` notices that a scenario gives other signals.
         notes: Sentences to show beside the result.
+        scope: Sentences on how an adapter feeds the code, which stand beside a pass too.
         descriptions: Each plug-in's description, by its role.
     """
 
@@ -71,6 +73,7 @@ class Preflight:
     judged_share: float
     signature: list[float]
     notes: tuple[str, ...]
+    scope: tuple[str, ...]
     descriptions: dict[str, Description]
 
 
@@ -147,6 +150,7 @@ def run_preflight(experiment: Experiment) -> Preflight:
         judged_share=share,
         signature=_signature(source, fault),
         notes=(*_notes(source, share), *filter(None, [outcomes.note]), *admission_notes),
+        scope=adapter_remarks(subject.plugin, batch.signals),
         descriptions=experiment.descriptions(),
     )
 

@@ -10,6 +10,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from navbench.campaigns.harness.scenario import CheckedScenario
+from navbench.verification.config import catalog
+
 needs_compiler = pytest.mark.skipif(not shutil.which("cc"), reason="no C compiler")
 needs_octave = pytest.mark.skipif(not shutil.which("octave-cli"), reason="Octave is not installed")
 needs_fmpy = pytest.mark.skipif(
@@ -28,6 +31,19 @@ def cusum(values, k=0.5, h=5.0):
     """The two-sided CUSUM by its closed form: the sum less its running minimum."""
     sums = [np.cumsum(sign * values - k, axis=1) for sign in (1, -1)]
     return np.maximum(*(one - np.minimum.accumulate(np.minimum(one, 0), axis=1) for one in sums)) / h
+
+
+def drive():
+    """Two trials of three seconds, with an IMU at 50 Hz and a fix each second."""
+    scenario = catalog.component("scenario", "inertial.drive", {"duration_s": 3}, Path(), "").build()
+    source = CheckedScenario("drive", scenario)
+    return source.generate(next(source.draws(1, "adapters", 0, 2)), 0.0)[0]
+
+
+def summed_increments(signals):
+    """At each epoch, the sum of the IMU's samples that have ended by then."""
+    has_ended = signals.imu_times_s[1:] <= signals.times_s[:, None] + 1e-9
+    return np.einsum("es,tsk->tek", has_ended, signals.increments)
 
 
 # By value reference: 0 u, 1 k, 2 h, 3 cusum, 4 time, 5 and 6 the sums, 7 alarm. Above 1000, u makes the step fail.

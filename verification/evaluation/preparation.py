@@ -57,7 +57,8 @@ class Prepared:
         # Where no trial counted, the set-up's notes hold the cause.
         is_blank = evidence.details.get("counted") == 0 or evidence.details.get("censored") == evidence.trials
         notes = (*given, *found) if is_blank else (*found, *given)
-        evidence = replace(evidence, notes=notes)
+        fed = dict.fromkeys(sentence for one in self.hypotheses for sentence in one.job.preflight.scope)
+        evidence = replace(evidence, notes=notes, scope=(*evidence.scope, *fed))
         if self.is_calibrated and not item.calibrations:
             evidence = evidence.assuming("one_calibration")
         if self.mde is None:

@@ -7,9 +7,12 @@ import numpy as np
 import pytest
 
 from navbench.algorithms import Command
+from navbench.campaigns.execution.experiment import Experiment
+from navbench.campaigns.harness.algorithm import CheckedAlgorithm
 from navbench.sim import InputError, PluginError, Signals
 from navbench.sim.gbas import Ranging
-from support.compiled import needs_octave
+from navbench.verification.config import catalog
+from support.compiled import drive, needs_octave, summed_increments
 
 pytestmark = pytest.mark.skipif(not shutil.which("awk"), reason="no POSIX tools")
 
@@ -122,3 +125,36 @@ def test_every_failure_ends_with_the_last_lines(tmp_path, text, message):
 def test_wrong_commands(command, message):
     with pytest.raises(InputError, match=message):
         Command(command)
+
+
+FILTER = """# The score of this filter is of no interest.
+awk -F, 'NR == 1 { print "estimate,covariance,innovation,innovation_covariance" }
+         NR > 1 { print $3 ",2," ($2 % 2 ? "NaN" : $3) ",3" }' "$1" > "$2"
+"""
+
+
+def test_a_filter_gives_its_covariance_and_innovations(tmp_path):
+    found = CheckedAlgorithm("filter", shell(tmp_path, FILTER)).estimate(RANGING)
+    np.testing.assert_array_equal(found.covariance, np.full((3, 5, 1, 1), 2.0))
+    np.testing.assert_array_equal(found.innovation[..., 0], np.where(np.arange(5) % 2, np.nan, X))
+    np.testing.assert_array_equal(found.innovation_covariance, np.full((3, 5, 1, 1), 3.0))
+
+
+@pytest.mark.parametrize(
+    ("text", "is_detector"), [(FILTER, False), ('# estimate\nsed s/values/s"c"ore/ "$1" > "$2"', True)]
+)
+def test_a_campaign_classes_a_program_by_what_it_writes_and_not_by_its_words(tmp_path, text, is_detector):
+    keys = {"command": shell(tmp_path, text).command, "format": "csv"}
+    program = catalog.component("algorithm", "command", keys, tmp_path, "")
+    scenario = catalog.component("scenario", "gaussian.shift", {}, tmp_path, "")
+    subject = Experiment(scenario, program, program, scenario, 1, str(tmp_path)).subject()
+    assert (subject.is_detector, subject.is_estimator) == (is_detector, not is_detector)
+
+
+def test_a_table_at_the_rate_of_the_imu(tmp_path):
+    signals = drive()
+    text = """awk -F, 'NR == 1 { print "estimate_0,estimate_1" }
+        NR > 1 { if ($2 == 0) sum = 0; sum += $8; printf "%.17g,%s\\n", sum, $9 }' "$1" > "$2" """
+    found = shell(tmp_path, text, inputs=("increments", "values")).estimate(signals).values
+    np.testing.assert_allclose(found[..., 0], summed_increments(signals)[..., 5])
+    np.testing.assert_array_equal(found[..., 1], signals.values[..., 0])
