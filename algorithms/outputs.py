@@ -9,6 +9,10 @@ import numpy as np
 
 from ..sim.signals import Flags, Floats, Integers
 
+# The names under which code that works one sample at a time gives an estimate, and a gate on its innovations.
+ESTIMATE_OUTPUTS = ("estimate", "valid", "sigma", "covariance", "innovation", "innovation_covariance")
+FILTER_OUTPUTS = (*ESTIMATE_OUTPUTS, "score", "judged", "statistic", "excluded", "protection_level")
+
 
 @dataclass(frozen=True, init=False)
 class Detection:

@@ -1,38 +1,35 @@
-"""An adapter for detectors that are written one sample at a time."""
+"""An adapter for detectors and filters that are written one sample at a time."""
 
-from collections.abc import Callable, Mapping, Sequence
-from enum import Enum
-from numbers import Real
-from typing import Any, TypeVar, overload
+from collections.abc import Callable, Sequence
+from inspect import isfunction
+from typing import Any, Literal, TypeVar, overload
 
 import numpy as np
 
-from ...sim.signals import Flags, Floats, Signals
-from ..outputs import Detection
+from ...sim.signals import Signals
+from ..outputs import Detection, Estimate
 from .inputs import per_epoch
+from .sample_outputs import NOT_JUDGED as NOT_JUDGED
+from .sample_outputs import Trial, as_detection, as_estimate, gathered
 from .trial_starts import TrialStarts, record_set_up
 
 T = TypeVar("T", bound=type)
-_NUMBERS = frozenset({float, bool, np.float64, np.bool_})
-
-
-class _Mark(Enum):
-    NOT_JUDGED = "not judged"
-
-
-NOT_JUDGED = _Mark.NOT_JUDGED
-"""What `update` returns, under `sample_by_sample`, for an epoch in warm-up or without data."""
+Gives = Literal["score", "estimate"] | None
 
 
 @overload
-def sample_by_sample(detector: T, *, inputs: Sequence[str] = ("values",)) -> T: ...
+def sample_by_sample(detector: T, *, inputs: Sequence[str] = ("values",), gives: Gives = None) -> T: ...
 @overload
-def sample_by_sample(*, inputs: Sequence[str]) -> Callable[[T], T]: ...
-def sample_by_sample(detector: T | None = None, *, inputs: Sequence[str] = ("values",)) -> T | Callable[[T], T]:
-    """A class decorator that gives `score(signals)` to a class with `update(sample)`.
+def sample_by_sample(*, inputs: Sequence[str] = ("values",), gives: Gives = None) -> Callable[[T], T]: ...
+def sample_by_sample(
+    detector: T | None = None, *, inputs: Sequence[str] = ("values",), gives: Gives = None
+) -> T | Callable[[T], T]:
+    """A class decorator that gives `score(signals)` and `estimate(signals)` to a class with `update(sample)`.
 
-    `update` gets one epoch's value of each input, as a float or a list. It returns a score, a boolean, a dictionary
-    of named scores, or `NOT_JUDGED`.
+    `update` gets one epoch's value of each input, as a float or a list. A detector returns a score, a boolean, or a
+    dictionary of named scores. A filter returns its state as an array, or a dictionary with `estimate` and any of
+    `covariance`, `sigma`, `innovation`, `innovation_covariance` and the `score` of its gate; what an epoch lacks is
+    left out. Either may return `NOT_JUDGED`. Arrays are copied, so the filter may go on changing them.
 
     Every trial starts from the object as it was built and fitted: its attributes are saved, and put back in place.
     An object that holds a C library or another handle is built and fitted again for each trial, unless it has a
@@ -41,94 +38,78 @@ def sample_by_sample(detector: T | None = None, *, inputs: Sequence[str] = ("val
     Args:
         detector: The class. Leave it out to name the inputs: `@sample_by_sample(inputs=["code_m", "carrier_m"])`.
         inputs: The fields of the signals that `update` gets, one argument each and in this order.
+        gives: "score" or "estimate", to make it only that. By default `run` and `check` see what `update` returns in
+            one trial, and `apply` takes it for a detector. With "estimate", a bare number is the state.
 
     Returns:
-        The same class, with `score`.
+        The same class, with those methods.
     """
     names = (inputs,) if isinstance(inputs, str) else tuple(inputs)
+    if gives not in (None, "score", "estimate"):
+        raise TypeError(f'@sample_by_sample takes gives="score" or gives="estimate", not {gives!r}')
     if detector is None:
-        return lambda kind: sample_by_sample(kind, inputs=names)
+        return lambda kind: sample_by_sample(kind, inputs=names, gives=gives)
     if not callable(getattr(detector, "update", None)) or not names:
         raise TypeError(f"@sample_by_sample needs a method {detector.__name__}.update(sample), and at least one input")
-
-    def score(self: Any, signals: Signals) -> Detection:
-        return _score(self, signals, names)
-
     record_set_up(detector)
-    detector.score = score  # pyright: ignore[reportAttributeAccessIssue]
+    _add_methods(detector, names, gives)
     return detector
 
 
-def _score(detector: Any, signals: Signals, names: tuple[str, ...]) -> Detection:
-    inputs = [per_epoch(signals, name) for name in names]
-    trials, starts = range(len(signals.values)), TrialStarts(detector)
+def _add_methods(kind: Any, names: tuple[str, ...], gives: Gives) -> None:
+    def score(self: Any, signals: Signals) -> Detection:
+        return as_detection(_trials(self, signals, names, gives), signals.values.shape[1])
 
-    def run(trial: int) -> tuple[dict[str, Floats], Flags | None]:
+    def estimate(self: Any, signals: Signals) -> Estimate:
+        return as_estimate(_trials(self, signals, names, gives), signals.values.shape[1])
+
+    def batch_methods(self: Any, signals: Signals) -> dict[str, Callable[[Any, Signals], Any]]:
+        """Those that it really has. The engine calls them as functions: a filter may keep its state in `estimate`."""
+        trial, methods = _trials(self, signals, names, gives)[0], {}
+        own = getattr(type(self), "estimate", None)
+        if isfunction(own) and not hasattr(own, "by_sample"):
+            methods["estimate"] = own
+        elif trial.fields or gives == "estimate":
+            methods["estimate"] = estimate
+        if gives != "estimate" and (trial.tests or not trial.fields):
+            methods["score"] = type(self).score
+        return methods
+
+    vars(estimate)["by_sample"] = True
+    kind._batch_methods = batch_methods
+    if gives != "estimate":
+        kind.score = score
+    present = getattr(kind, "estimate", estimate)
+    if gives != "score" and hasattr(present, "by_sample") and "estimate" not in getattr(kind, "__annotations__", ()):
+        kind.estimate = estimate
+
+
+def _trials(algorithm: Any, signals: Signals, names: tuple[str, ...], gives: Gives) -> list[Trial]:
+    inputs = [per_epoch(signals, name) for name in names]
+    trials, starts = range(len(signals.values)), TrialStarts(algorithm)
+
+    def run(trial: int) -> Trial:
         samples = [values[trial].tolist() for values in inputs]
-        return _gathered(list(map(starts.fresh().update, *samples)))
+        return gathered(map(starts.fresh().update, *samples), gives)
 
     try:
         found = [run(trial) for trial in trials]
         # State that was not put back shows when the first trial is run again, and a latched alarm in the highest.
         while len(found) > 1:
-            differing = next((k for k in (0, _highest(found)) if not _same(found[k][0], run(k)[0])), None)
+            differing = next((k for k in (0, _highest(found)) if not found[k].same_as(run(k))), None)
             if differing is None:
                 break
             starts.rebuild_from_now_on()
-            if not _same(found[differing][0], run(differing)[0]):
+            if not found[differing].same_as(run(differing)):
                 starts.refuse_as_unrepeatable()
             found = [run(trial) for trial in trials]
     finally:
         starts.finish()
-    return _detection(found, signals.values.shape[1])
+    return found
 
 
-def _gathered(returned: list[Any]) -> tuple[dict[str, Floats], Flags | None]:
-    """One trial's scores by test, with "" for a lone score, and its judged epochs unless all are."""
-    if _NUMBERS.issuperset(map(type, returned)):
-        return {"": np.array(returned, dtype=np.float64)}, None
-    tests: dict[str, Floats] = {}
-    for epoch, value in enumerate(returned):
-        if value is NOT_JUDGED:
-            continue
-        scores = value if isinstance(value, Mapping) else {"": value}
-        tests = tests or {name: np.full(len(returned), np.nan) for name in scores}
-        if not scores or scores.keys() != tests.keys() or not all(map(_is_score, scores.values())):
-            raise TypeError(
-                f"update() returned {value!r} at epoch {epoch}; return a number, a boolean, NOT_JUDGED, or a "
-                "dictionary of numbers with the same names at every epoch"
-            )
-        for name, score in scores.items():
-            tests[name][epoch] = score
-    return tests, np.array([value is not NOT_JUDGED for value in returned])
-
-
-def _is_score(value: Any) -> bool:
-    return type(value) in _NUMBERS or isinstance(value, Real)
-
-
-def _highest(found: list[tuple[dict[str, Floats], Flags | None]]) -> int:
-    scores = [(trial, score) for trial, (tests, _) in enumerate(found) for score in tests.values()]
+def _highest(found: list[Trial]) -> int:
+    scores = [(index, score) for index, trial in enumerate(found) for score in trial.tests.values()]
     if not scores:
         return 0
     return scores[np.nan_to_num([score for _, score in scores], nan=-np.inf).max(axis=1).argmax()][0]
-
-
-def _same(first: dict[str, Floats], second: dict[str, Floats]) -> bool:
-    return first.keys() == second.keys() and all(
-        np.allclose(first[name], second[name], rtol=1e-9, atol=1e-12, equal_nan=True) for name in first
-    )
-
-
-def _detection(found: list[tuple[dict[str, Floats], Flags | None]], epochs: int) -> Detection:
-    names = next((list(tests) for tests, _ in found if tests), [""])
-    scores = {name: np.full((len(found), epochs), np.nan) for name in names}
-    judged = np.ones((len(found), epochs), dtype=bool)
-    for trial, (tests, flags) in enumerate(found):
-        if tests and tests.keys() != scores.keys():
-            raise TypeError(f"update() returned the tests {list(tests)} in one trial and {names} in another")
-        for name, values in tests.items():
-            scores[name][trial] = values
-        if flags is not None:
-            judged[trial] = flags
-    return Detection(scores[""] if names == [""] else scores, judged=judged)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 from ...algorithms.adapters.command import Command, methods_written, set_methods
-from ...sim.signals import Fault, Floats
+from ...sim.signals import Fault, Floats, Signals
 from ..harness.algorithm import CheckedAlgorithm
 from ..harness.metric import CheckedMetric
 from ..harness.scenario import CheckedScenario
@@ -107,6 +107,9 @@ class Experiment:
             set_methods(program, once(lambda: self._methods_of(program), "methods", self.run_id, self.algorithm.key))
         if subject.needs_fit:
             subject.fit(source_of(self.fit_scenario, self.run_id).nominal(self.seed, self.calibration))
+        if subject.needs_probe:
+            methods = once(lambda: subject.probe(self._probe_signals()), "methods", *self._subject_key)
+            return replace(subject, methods=methods)
         return subject
 
     def _methods_of(self, program: Command) -> tuple[str, ...]:
@@ -114,6 +117,10 @@ class Experiment:
         source = self.source()
         draw = next(source.draws(self.seed, "methods", 0, min(2, source.recorded_trials or 2)))
         return methods_written(program, source.generate(draw, 0.0)[0])
+
+    def _probe_signals(self) -> Signals:
+        source = source_of(self.fit_scenario, self.run_id)
+        return source.generate(next(source.draws(0, "methods", 0, 1)), 0.0)[0]
 
     @property
     def _subject_key(self) -> tuple[Hashable, ...]:

@@ -12,6 +12,7 @@ import numpy as np
 from ...sim.errors import InputError
 from ...sim.signals import Fault
 from ..plugins.code import text_digest
+from .broken_trials import call_traced
 from .digests import data_digest
 from .experiment import Experiment
 from .packing import Arrays, Reply, pack, unpack
@@ -157,4 +158,4 @@ def _perform(task: Task, experiment: Experiment, setting_digest: str, start: int
             f"The workers do not all see the same input files, packages and navbench for {blamed(experiment)}. Change "
             "none of them during a run, and keep them alike across a cluster; then run again."
         )
-    return pack(vars(task(experiment, start, stop, *settings)))
+    return pack(vars(call_traced(experiment, lambda: task(experiment, start, stop, *settings))))

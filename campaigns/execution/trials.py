@@ -10,6 +10,7 @@ from ...sim.signals import Flags, Floats, Integers
 from ..harness.batch import Batch
 from ..harness.noise_streams import block_trials, floor_power_of_two
 from ..harness.outcomes import Outcomes
+from .broken_trials import measure_traced
 from .experiment import Experiment
 from .packing import Reply
 
@@ -26,6 +27,7 @@ class TrialValues(Reply):
     counted, censored: None if all trials count, and if none is censored.
     tests, alarms: the detector's named tests, and in how many trials each alarmed.
     features: of a recording's trials, (trials, 4): the value, a graded form of it, and the signals' mean and spread.
+    warnings: what the metric warned of, each sentence once.
     """
 
     start: int
@@ -37,6 +39,7 @@ class TrialValues(Reply):
     tests: np.ndarray | None = None
     alarms: Integers | None = None
     features: Floats | None = None
+    warnings: np.ndarray | None = None
 
 
 def task_ranges(noise_size: int, start: int, stop: int) -> Iterator[tuple[int, int]]:
@@ -54,12 +57,14 @@ def task_ranges(noise_size: int, start: int, stop: int) -> Iterator[tuple[int, i
 
 
 def run_trials(experiment: Experiment, start: int, stop: int, stream: str) -> TrialValues:
-    source, subject, metric = experiment.source(), experiment.subject(), experiment.checked_metric()
+    source, subject = experiment.source(), experiment.subject()
     values, counted, censored, features, alarms = [], [], [], [], Counter[str]()
-    closest, closeness, first = start, -np.inf, start
+    closest, closeness, first, warnings = start, -np.inf, start, set[str]()
     for draw in source.draws(experiment.seed, stream, start, stop):
         batch = Batch(source, subject, draw, experiment.fault)
-        outcomes = metric.measure(batch)
+        outcomes = measure_traced(experiment, batch, stream, first)
+        if outcomes.warning:
+            warnings.add(outcomes.warning)
         values.append(outcomes.values)
         counted.append(np.ones(len(draw), dtype=bool) if outcomes.counted is None else outcomes.counted)
         censored.append(np.zeros(len(draw), dtype=bool) if outcomes.censored is None else outcomes.censored)
@@ -82,6 +87,7 @@ def run_trials(experiment: Experiment, start: int, stop: int, stream: str) -> Tr
         np.array(list(alarms)) if alarms else None,
         np.array(list(alarms.values())) if alarms else None,
         np.concatenate(features) if features else None,
+        np.array(sorted(warnings)) if warnings else None,
     )
 
 

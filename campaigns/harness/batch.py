@@ -36,6 +36,11 @@ class Batch:
         return len(self._draw)
 
     @property
+    def draw(self) -> np.ndarray:
+        """What picks the trials: their noise, or their indices in a recording."""
+        return self._draw
+
+    @property
     def scenario(self) -> Any:
         """The scenario's own object."""
         return self._source.plugin

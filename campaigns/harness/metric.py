@@ -6,13 +6,20 @@ from typing import Any
 import numpy as np
 
 from ...sim.errors import PluginError, suggest
-from ...sim.signals import Floats
+from ...sim.signals import Fault, Floats
 from ..plugins.guard import blame
 from .batch import Batch
 from .outcomes import Outcomes
 from .validation import real_array
 
 KINDS = ("probability", "mean", "rms", "exact", "mde")
+
+
+class BatchError(PluginError):
+    """A plug-in's error, with what picks the trials of the batch that was being measured."""
+
+    draw: np.ndarray
+    fault: Fault
 
 
 @dataclass(frozen=True)
@@ -69,6 +76,14 @@ class CheckedMetric:
         return by_epoch
 
     def measure(self, batch: Batch) -> Outcomes:
+        try:
+            return self._checked_outcomes(batch)
+        except PluginError as cause:
+            error = BatchError(str(cause))
+            error.draw, error.fault = batch.draw, batch.fault
+            raise error from None
+
+    def _checked_outcomes(self, batch: Batch) -> Outcomes:
         with blame(self.name, "measure()"):
             returned = self.plugin.measure(batch)
         outcomes = returned if isinstance(returned, Outcomes) else Outcomes(returned)

@@ -23,6 +23,7 @@ class Outcomes:
         tests: For an event that is an alarm or the lack of one, `batch.test_peaks`. Each test is then searched apart.
         by_epoch: What `values` sums up, (trials, epochs), with NaN for none; squares if the kind is "rms". The report
             plots it for the worst trial.
+        warning: A sentence to show beside the verdict, about something in these trials. Any batch may give one.
     """
 
     values: np.ndarray
@@ -35,3 +36,4 @@ class Outcomes:
     modelled: bool = False
     tests: dict[str, Floats] | None = None
     by_epoch: Floats | None = None
+    warning: str = ""

@@ -26,7 +26,7 @@ _SHORTEST_TIMING_S = 2e-4
 
 
 def _method(subject: CheckedAlgorithm) -> Callable[[Signals], Any]:
-    return subject.plugin.score if subject.is_detector else subject.plugin.estimate
+    return subject.method("score") if subject.is_detector else subject.method("estimate")
 
 
 def _checked_output(subject: CheckedAlgorithm, signals: Signals) -> np.ndarray:

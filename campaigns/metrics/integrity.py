@@ -11,6 +11,7 @@ from ...sim.signals import Flags, Floats
 from ..harness.batch import Batch
 from ..harness.outcomes import Outcomes
 from ..harness.validation import real_array
+from .accuracy import errors_against
 from .alarms import epochs_to_alert
 
 # The ratio of error to bound that stands for "unknown" or "unbounded"; closeness must stay finite.
@@ -80,14 +81,8 @@ def errors_and_levels(batch: Batch, *, before_alarm: bool = False) -> tuple[Floa
         estimate, level = (detection.extras.get(f"{key}_before_alarm") for key in ("estimate", "protection_level"))
     if estimate is None or level is None:
         return None
-    if np.shape(estimate) != np.shape(truth):
-        raise PluginError(
-            f"Plug-in {name} returned an estimate of shape {np.shape(estimate)}, and the truth has shape "
-            f"{np.shape(truth)}. They must be the same."
-        )
-    shape = (*detection.score.shape, -1)
-    error = (real_array(name, "estimate", estimate) - truth).reshape(shape)
-    levels = real_array(name, "protection level", level).reshape(shape)
+    error = errors_against(batch, real_array(name, "estimate", estimate), truth)
+    levels = real_array(name, "protection level", level).reshape(*detection.score.shape, -1)
     columns = range(error.shape[-1])
     choices = ([columns], getattr(batch.scenario, "protected_columns", ()), [[column] for column in columns])
     groups = next((groups for groups in choices if len(groups) == levels.shape[-1]), None)

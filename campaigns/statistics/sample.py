@@ -22,6 +22,7 @@ class Sample:
         self._kept: list[np.ndarray] = []
         self._features: list[np.ndarray] = []
         self._alarms = Counter[str]()
+        self._warnings = set[str]()
         self.correlation_length = 1.0
 
     def grow_to(self, trials: int) -> Tally:
@@ -36,6 +37,8 @@ class Sample:
                 self._features.append(piece.features[slice(None) if piece.counted is None else piece.counted])
             if piece.tests is not None and piece.alarms is not None:
                 self._alarms.update(dict(zip(piece.tests.tolist(), piece.alarms.tolist(), strict=True)))
+            if piece.warnings is not None:
+                self._warnings.update(piece.warnings.tolist())
             self.tally += Tally.of(piece)
         if self._features:
             self.correlation_length = correlation_length(np.concatenate(self._features))
@@ -52,8 +55,9 @@ class Sample:
     @property
     def scope(self) -> tuple[str, ...]:
         if self.correlation_length == 1:
-            return ()
+            return tuple(sorted(self._warnings))
         return (
+            *sorted(self._warnings),
             f"Neighbouring windows of the recording are correlated, so its {self.tally.counted:,} judged trials count "
             f"as about {self.independent:,.0f} independent ones.",
         )

@@ -13,12 +13,13 @@ import numpy as np
 
 from ...campaigns.execution.experiment import Experiment
 from ...campaigns.execution.store import Store
-from ...campaigns.execution.workers import one_worker
+from ...campaigns.execution.workers import Workers, one_worker
 from ...campaigns.harness import noise_streams
 from ...campaigns.harness.batch import Batch
+from ...campaigns.harness.metric import BatchError
 from ...campaigns.plugins.component import Description
 from ...campaigns.plugins.lengthened import lengthened
-from ...sim.errors import InputError
+from ...sim.errors import InputError, PluginError
 from ..config import documents
 from ..config.points import Planner
 from ..config.reading import Campaign
@@ -26,9 +27,9 @@ from ..report.csv_export import Columns, csv_chunks
 from ..report.folders import write_together
 from ..report.pages import plain_page
 from ..report.pieces import Picture
-from ..report.trial_plot import trial_columns, trial_picture
-from ..results import wording
-from ..results.file import Results, load_results, strict
+from ..report.trial_plot import input_columns, input_picture, trial_columns, trial_picture
+from ..results import broken_trial, wording
+from ..results.file import load_results, strict
 from ..results.models import Entry
 
 
@@ -78,7 +79,8 @@ def replay(
 ) -> Replay:
     """Run one trial again and plot it, as `navbench replay` does.
 
-    A run on Python objects can be replayed only in the session that made it.
+    A run on Python objects can be replayed only in the session that made it. If a plug-in ended the run in one
+    trial, that trial is run; while it still breaks, its inputs are plotted and the plug-in's error is raised.
 
     Args:
         folder: A run's folder. The plot and the series go into its subfolder replay.
@@ -94,6 +96,10 @@ def replay(
     Raises:
         NavbenchError: The folder does not hold that trial, or a plug-in is missing or broken.
     """
+    if trial is not None and trial < 0:
+        raise InputError(f"--trial {trial}: trials count from 0.")
+    if (Path(folder) / broken_trial.FILE_NAME).is_file():
+        return _replay_broken(Path(folder), name, trial, point, isolate, timeout_s)
     results = load_results(folder)
     entry = results[name]
     if "definition" not in results.data:
@@ -101,20 +107,16 @@ def replay(
     index = entry.get("worst_point", 0) if point is None else point
     if not 0 <= index < len(entry["points"]):
         raise InputError(f"--point {index}: {name} has the points 0 to {len(entry['points']) - 1}.")
-    if trial is not None and trial < 0:
-        raise InputError(f"--trial {trial}: trials count from 0.")
     found = entry["points"][index]
     example, setup = found["details"].get("example", {"trial": 0}), results.data["setups"][found["setup"]]
-    campaign = _campaign(results, name)
+    campaign = _campaign(results.folder, results.data["definition"], results.data["campaign_folder"], name)
     other_scenario = example.get("scenario") if example.get("scenario") != found.get("scenario") else None
     experiment = _experiment(campaign, name, index, other_scenario)
     experiment = replace(experiment, fault=example.get("fault", found["fault"]), alarm_level=setup["alarm_level"])
     experiment = replace(experiment, scenario=lengthened(experiment.scenario, example.get("lasting_s")))
     chosen = example.get("trial") if trial is None else trial
     noise = _stored_noise(results.folder, example) if chosen is None else None
-    parts = experiment.scenario, experiment.algorithm, experiment.metric, experiment.fit_scenario
-    unsendable = documents.unsendable([[part.code.given, part.parameters] for part in parts])
-    with one_worker(isolate, campaign.definition.timeout_s if timeout_s is None else timeout_s, unsendable) as pool:
+    with _worker(campaign, experiment, isolate, timeout_s) as pool:
         value, tests, columns, picture, descriptions = pool.call(
             experiment.algorithm.use, _run_trial, experiment, chosen, noise
         )
@@ -129,15 +131,67 @@ def replay(
         summary.append(f"No trial of the run failed{'; this one came closest' if example.get('worst') else ''}.")
     # Another hypothesis has a set-up of its own.
     warnings = _changes(descriptions, results.data["setups"] if other_scenario else [setup])
-    stem = re.sub(r"[^\w-]", "_", name)[:100] + (f"-point{index}" if found["at"] else "")
-    stem += "-rare" if chosen is None else f"-trial{chosen}"
+    suffix = f"-point{index}" if found["at"] else ""
+    suffix += "-rare" if chosen is None else f"-trial{chosen}"
+    files = _write(results.folder, name, suffix, summary, warnings, columns, picture)
+    return Replay(chosen, value, summary, warnings, files, picture)
+
+
+def _replay_broken(
+    folder: Path, name: str, trial: int | None, point: int | None, isolate: bool, timeout_s: float | None
+) -> Replay:
+    """The trial at which a plug-in ended the folder's run, or another of the same experiment."""
+    setup, draw = broken_trial.load_broken_trial(folder)
+    if setup.id is None:
+        raise InputError(
+            f"The run in {folder} ended in a calibration or in a search over a parameter, which cannot be replayed. "
+            f"The trial's inputs are in {folder / broken_trial.FILE_NAME}."
+        )
+    if name != setup.id or point not in (None, setup.point):
+        raise InputError(f"The run in {folder} ended at point {setup.point} of {setup.id}. Replay that, or run again.")
+    campaign = _campaign(folder, setup.definition, setup.campaign_folder, name)
+    experiment = _experiment(campaign, name, setup.point, setup.scenario)
+    experiment = replace(experiment, fault=setup.fault, alarm_level=setup.alarm_level, calibration=setup.calibration)
+    chosen = setup.trial if trial is None else trial
+    which, suffix = f"Trial {chosen} of {name}", f"-trial{chosen}"
+    if chosen is None:
+        which, suffix = f"The trial that ended the run of {name}", "-broken"
+    with _worker(campaign, experiment, isolate, timeout_s) as pool:
+        try:
+            found = pool.call(experiment.algorithm.use, _run_trial, experiment, trial, draw)
+        except BatchError as error:
+            summary = [f"{which} breaks a plug-in.", str(error)]
+            columns, picture = pool.call(experiment.scenario.use, _trial_inputs, experiment, error.draw)
+            files = _write(folder, name, suffix, summary, [], columns, picture)
+            raise PluginError("\n".join([*summary, f"Its inputs: {', '.join(map(str, files))}"])) from None
+    summary = [f"{which} runs to its end, and its metric gives {wording.number(found.value)}."]
+    files = _write(folder, name, suffix, summary, [], found.columns, found.picture)
+    return Replay(chosen, found.value, summary, [], files, found.picture)
+
+
+def _worker(campaign: Campaign, experiment: Experiment, isolate: bool, timeout_s: float | None) -> Workers:
+    parts = experiment.scenario, experiment.algorithm, experiment.metric, experiment.fit_scenario
+    unsendable = documents.unsendable([[part.code.given, part.parameters] for part in parts])
+    return one_worker(isolate, campaign.definition.timeout_s if timeout_s is None else timeout_s, unsendable)
+
+
+def _write(
+    folder: Path,
+    name: str,
+    suffix: str,
+    summary: list[str],
+    warnings: list[str],
+    columns: list[Columns],
+    picture: Picture,
+) -> list[Path]:
+    stem = re.sub(r"[^\w-]", "_", name)[:100] + suffix
     files = {
         f"{stem}.html": plain_page(f"Replay of {name}", summary, warnings, [picture]),
         f"{stem}.png": picture.png,
         f"{stem}.csv": csv_chunks(columns),
     }
-    write_together(results.folder / "replay", files)
-    return Replay(chosen, value, summary, warnings, [results.folder / "replay" / file for file in files], picture)
+    write_together(folder / "replay", files)
+    return [folder / "replay" / file for file in files]
 
 
 def _changes(descriptions: dict[str, Description], setups: list[dict[str, Any]]) -> list[str]:
@@ -155,10 +209,9 @@ def _outcome(entry: Entry, value: float) -> str:
     return f"{entry['metric']} = {wording.number(value, entry['unit'])}"
 
 
-def _campaign(results: Results, name: str) -> Campaign:
-    folder = (results.folder.resolve() / results.data["campaign_folder"]).resolve()
-    document = documents.from_json(results.data["definition"])
-    return Campaign.of(document, str(results.folder), "", folder).narrowed({name})
+def _campaign(run_folder: Path, definition: Any, campaign_folder: str, name: str) -> Campaign:
+    folder = (run_folder.resolve() / campaign_folder).resolve()
+    return Campaign.of(documents.from_json(definition), str(run_folder), "", folder).narrowed({name})
 
 
 def _experiment(campaign: Campaign, name: str, index: int, scenario: str | None) -> Experiment:
@@ -187,8 +240,15 @@ def _run_trial(experiment: Experiment, trial: int | None, noise: np.ndarray | No
     batch = Batch(source, experiment.subject(), draw, experiment.fault)
     value = float(metric.measure(batch).values[0])
     value = value**0.5 if metric.traits.kind == "rms" else value
+    if "estimate" in vars(batch) and "detection" not in vars(batch):  # of a filter with a gate, show what was judged
+        batch.subject = batch.subject.only_estimating()
     # A second batch, since the algorithm may have overwritten the first one's signals.
     parts = trial_columns(batch.at(experiment.fault).signals, batch)
     peaks = batch.test_peaks if batch.subject.is_detector else {}
     alarming = [test for test, peak in peaks.items() if peak[0] >= 1.0]
     return _Trial(value, alarming, parts, trial_picture(parts, batch), experiment.descriptions())
+
+
+def _trial_inputs(experiment: Experiment, draw: np.ndarray) -> tuple[list[Columns], Picture]:
+    columns = input_columns(experiment.source().generate(draw, experiment.fault)[0])
+    return [columns], input_picture(columns)

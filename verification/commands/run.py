@@ -5,7 +5,6 @@ by the workers.
 """
 
 import json
-import os
 import shlex
 import threading
 import uuid
@@ -33,6 +32,7 @@ from ..report.junit import junit_xml
 from ..report.pieces import Piece
 from ..results.file import FILE_NAME, FORMAT, Results, strict
 from ..results.models import Entry
+from .broken_trial import keeping_broken_trial, relative_folder
 
 if TYPE_CHECKING:
     from ..evaluation.preparation import Prepared, Preparer
@@ -124,7 +124,10 @@ def run(
     points = [point for item in items if item.id in selected for point in planner.points(item)]
     meter = _Meter(len(points), progress)
     timeout_s = loaded.definition.timeout_s if timeout_s is None else timeout_s
-    with open_workers(workers, scheduler, timeout_s, documents.unsendable(loaded.document)) as pool:
+    with (
+        keeping_broken_trial(folder, loaded, points),
+        open_workers(workers, scheduler, timeout_s, documents.unsendable(loaded.document)) as pool,
+    ):
         from ..evaluation.preparation import Preparer
 
         components = [component for named in planner.components.values() for component in named.values()]
@@ -165,10 +168,6 @@ def _data(campaign: Campaign, folder: Path, selected: set[str], measured: "list[
         groups = ([pair for pair in measured if pair[0].point.item is item] for item in items)
         return [entry_for(group, setups) for group in groups if group]
 
-    try:
-        campaign_folder = os.path.relpath(campaign.folder, folder.resolve())
-    except ValueError:  # another drive
-        campaign_folder = str(campaign.folder)
     return {
         "format": FORMAT,
         "campaign": definition.title or campaign.name,
@@ -179,7 +178,7 @@ def _data(campaign: Campaign, folder: Path, selected: set[str], measured: "list[
         "setups": strict(setups),
         "versions": versions() | {"navbench_source": engine_digest()[:16]},
         "definition": documents.as_json(campaign.document),
-        "campaign_folder": campaign_folder,
+        "campaign_folder": relative_folder(campaign.folder, folder),
     }
 
 

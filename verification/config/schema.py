@@ -76,6 +76,15 @@ class Definition(Keys):
             raise ValueError(f"the id {next(name for name in ids if ids.count(name) > 1)!r} is used twice; rename one")
         return self
 
+    @model_validator(mode="after")
+    def _limits_a_correlation_on_both_sides(self) -> Self:
+        """A lone `max` on `whiteness` is meant for its size: a correlation of −0.5 must not meet `max = 0.1`."""
+        for index, item in enumerate(self.requirement):
+            use = self.metric[item.metric].use if item.metric in self.metric else item.metric
+            if use == "whiteness" and item.min is None and item.max is not None and item.max > 0:
+                self.requirement[index] = item.model_copy(update={"min": -item.max})
+        return self
+
 
 def validated(document: dict[str, Any], origin: str) -> Definition:
     """The campaign's definition, or an error that names `origin`, the table and the key."""

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...campaigns.harness.batch import Batch
+from ...campaigns.metrics.accuracy import errors_against
 from ...sim.runs import runs
 from ...sim.signals import Signals
 from . import plotting
@@ -25,20 +26,36 @@ def _clock(epochs: int, interval_s: float | None) -> dict[str, np.ndarray]:
     return {"epoch": np.arange(epochs)} | ({} if interval_s is None else {"time_s": np.arange(epochs) * interval_s})
 
 
-def trial_columns(signals: Signals, batch: Batch) -> list[Columns]:
-    """One chunk of rows; or two, the input and then the output, if their epochs differ."""
+def input_columns(signals: Signals) -> Columns:
+    """The first trial's signals, with each further field that runs over the epochs."""
     shape = signals.values.shape[:2]
-    given = _clock(shape[1], signals.interval_s) | _named("signal", signals.values)
+    given: Columns = {**_clock(shape[1], signals.interval_s), **_named("signal", signals.values)}
     for name, value in vars(signals).items():
         if name != "values" and isinstance(value, np.ndarray) and value.shape[:2] == shape:
             given |= _named(name, value)
+    return given
+
+
+def input_picture(given: Columns) -> Picture:
+    figure, (panel,) = plotting.new_figure()
+    x = np.asarray(given.get("time_s", given["epoch"]))
+    for values in _channels(given, "signal")[:_MOST_CHANNELS_DRAWN]:
+        picks = plotting.envelope(values)
+        panel.plot(x[picks], values[picks], linewidth=0.9, marker="." if len(x) <= 100 else "")
+    panel.set(xlabel="time (s)" if "time_s" in given else "epoch", ylabel="signal")
+    return plotting.picture(figure, "What the algorithm was given. The CSV file has every column.")
+
+
+def trial_columns(signals: Signals, batch: Batch) -> list[Columns]:
+    """One chunk of rows; or two, the input and then the output, if their epochs differ."""
+    shape, given = signals.values.shape[:2], input_columns(signals)
     if batch.subject.is_detector:
         output, epochs, interval_s = batch.detection, shape[1], signals.interval_s
         names = {name: name for name in ("statistic", "score", "judged", "excluded", "estimate", "protection_level")}
     else:
         output, epochs = batch.estimate, batch.estimate.values.shape[1]
         interval_s = output.interval_s or (signals.interval_s and signals.interval_s * shape[1] / epochs)
-        names = {"estimate": "values", "sigma": "sigma", "valid": "valid"}
+        names = {"estimate": "values", "sigma": "sigma", "valid": "valid", "innovation": "innovation"}
     made = _clock(epochs, interval_s)
     for name, field in names.items():
         made |= _named(name, getattr(output, field))
@@ -73,9 +90,14 @@ def trial_picture(parts: list[Columns], batch: Batch) -> Picture:
     else:
         estimates, truths = _channels(made, "estimate"), _channels(made, "truth")
         compared = len(truths) == len(estimates)
+        errors = (
+            errors_against(batch, *(np.stack(part, axis=1)[None] for part in (estimates, truths)))[0]
+            if compared
+            else None
+        )
         for k, estimate in enumerate(estimates[:_MOST_PANELS_OF_ESTIMATES]):
             label = ("error" if compared else "estimate") + (f", column {k}" if len(estimates) > 1 else "")
-            panels.append((label, x_out, [estimate - truths[k] if compared else estimate], present))
+            panels.append((label, x_out, [estimate if errors is None else errors[:, k]], present))
     figure, axes = plotting.new_figure(len(panels), share_x=True, height_in=1.0 + 1.7 * len(panels))
     watched, x_watched = (made["watched"], x_out) if "watched" in made else (given["watched"], x_in)
     half_step = (x_watched[1] - x_watched[0]) / 2 if len(x_watched) > 1 else 0.5

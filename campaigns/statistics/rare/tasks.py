@@ -44,10 +44,11 @@ def _limit_state(experiment: Experiment, target: Target) -> Iterator[LimitState]
     try:
         yield limit_state
     except NavbenchError as error:
-        raise type(error)(
+        error.args = (  # the error itself goes on, since it may hold the trials that caused it
             f"{error}\nThis happened on extreme noise, during a rare-event search. If the plug-in need not cope with "
-            'that, use method = "monte_carlo".'
-        ) from None
+            'that, use method = "monte_carlo".',
+        )
+        raise
 
 
 @dataclass(frozen=True)
