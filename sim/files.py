@@ -45,6 +45,11 @@ def read_bytes(path: Path, *, head: int | None = None) -> bytes:
     return content
 
 
+def is_gzipped(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(2) == _GZIP_MAGIC
+
+
 def _gunzip(path: Path, stream: gzip.GzipFile, head: int | None) -> bytes:
     if head is not None:
         return stream.read(head)

@@ -1,13 +1,13 @@
 """The log of a sensor, and the windows that it holds."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache
 from itertools import pairwise
 
 import numpy as np
 
 from ..noise import gauss_markov
-from ..signals import Floats, Integers
+from ..signals import Flags, Floats, Integers
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +24,9 @@ class SensorLog:
         interval_s: The mean time between rows, gaps aside.
         notes: What was skipped or assumed.
         with_missing: Every row of the file, with NaN for a missing value; None if none is missing.
+        elapsed_s: Each row's seconds from the file's first row, which never fall; None if the rate is unknown.
+        start_date: The date of the file's first row, if that is known.
+        beside: Further columns by name, which are no readings.
     """
 
     source: str
@@ -35,6 +38,9 @@ class SensorLog:
     interval_s: float | None
     notes: tuple[str, ...] = ()
     with_missing: Floats | None = None
+    elapsed_s: Floats | None = None
+    start_date: np.datetime64 | None = None
+    beside: dict[str, Floats] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.values)
@@ -43,6 +49,19 @@ class SensorLog:
         """The log of one column alone."""
         values, columns, units = self.values[:, [index]], (self.columns[index],), (self.units[index],)
         return replace(self, values=values, columns=columns, units=units, with_missing=None)
+
+    def select(self, keep: Flags) -> "SensorLog":
+        """The log of some rows. Those that are dropped become gaps."""
+        rows = np.flatnonzero(keep)
+        return replace(
+            self,
+            values=self.values[rows],
+            times=self.times[rows],
+            ages=ages_after((np.diff(rows) > 1) | (self.ages[rows[1:]] == 0))[: len(rows)],
+            with_missing=self.with_missing if keep.all() else None,
+            elapsed_s=None if self.elapsed_s is None else self.elapsed_s[rows],
+            beside={name: column[rows] for name, column in self.beside.items()},
+        )
 
     def stretches(self, start: int = 0, stop: int | None = None) -> list[tuple[int, int]]:
         """(start, stop) of each run of rows without a gap."""
@@ -69,6 +88,12 @@ class SensorLog:
         return f"{len(self):,} rows{gaps}"
 
 
+def ages_after(breaks: Flags) -> Integers:
+    """For each row, the number of rows since the last of these breaks between rows."""
+    count = np.arange(len(breaks) + 1)
+    return count - np.maximum.accumulate(np.where(np.r_[True, breaks], count, 0))
+
+
 @cache
 def example_log() -> SensorLog:
     """A healthy pressure sensor at 10 Hz: 4 bar, with Gauss-Markov noise of 20 mbar read in steps of 1 mbar."""
@@ -76,4 +101,5 @@ def example_log() -> SensorLog:
     pressure_bar = np.round(4.0 + 0.02 * gauss_markov(np.random.default_rng(0).standard_normal(rows), 1.5), 3)
     note = "The recording is a generated example. Set `file` to the log of your own sensor."
     count = np.arange(rows)
-    return SensorLog("the example", pressure_bar[:, None], 0.1 * count, count, ("pressure",), ("bar",), 0.1, (note,))
+    values, times_s = pressure_bar[:, None], 0.1 * count
+    return SensorLog("the example", values, times_s, count, ("pressure",), ("bar",), 0.1, (note,), elapsed_s=times_s)

@@ -49,7 +49,7 @@ class Rows:
         spans = zip(self.starts[cells].tolist(), self.ends[cells].tolist(), strict=True)
         return [_text(self.content, start, end) for start, end in spans]
 
-    def select(self, rows: Flags | slice) -> "Rows":
+    def select(self, rows: Flags | Integers | slice) -> "Rows":
         per_row = ("first", "count", "filled", "lines", "last_lines")
         return replace(self, **{name: getattr(self, name)[rows] for name in per_row})
 
@@ -64,6 +64,7 @@ class Cells:
     starts: Offsets
     ends: Offsets
     lines: Offsets
+    row_word: str = "line"
 
     def __len__(self) -> int:
         return len(self.starts)
@@ -71,24 +72,33 @@ class Cells:
     def text(self, row: int) -> str:
         return _text(self.content, self.starts[row], self.ends[row])
 
+    def as_text(self) -> "Cells":
+        return self
+
     def blocks(self) -> Iterator[tuple[slice, "Cells"]]:
         """The column in pieces, so that converting a long one takes little more memory than its result."""
         for first in range(0, len(self), _BLOCK_ROWS):
             rows = slice(first, first + _BLOCK_ROWS)
             yield rows, replace(self, starts=self.starts[rows], ends=self.ends[rows], lines=self.lines[rows])
 
-    def matrix(self) -> Bytes:
-        """The cells as rows of bytes, padded with zeros. A cell too long to be a value reads "?"."""
-        width = int(np.clip((self.ends - self.starts).max(initial=1), 1, _LONGEST_VALUE))
+    def matrix(self, longest: int = _LONGEST_VALUE) -> Bytes:
+        """The cells as rows of bytes, padded with zeros. A cell that is too long reads "?"."""
+        width = int(np.clip((self.ends - self.starts).max(initial=1), 1, longest))
         return _gather(np.frombuffer(self.content, np.uint8), self.starts, self.ends, width)
 
     def error(self, row: int, problem: str) -> InputError:
-        return InputError(f"{self.path}, line {self.lines[row]}, {self.label}: {quote(self.text(row))} {problem}")
+        place = f"{self.row_word} {self.lines[row]}"
+        return InputError(f"{self.path}, {place}, {self.label}: {quote(self.text(row))} {problem}")
 
 
 def quote(text: str) -> str:
     """A value as a message shows it."""
     return repr(text if len(text) <= 80 else text[:77] + "...")
+
+
+def plural(count: int | np.integer, noun: str) -> str:
+    """As in "1 row" and "1,500 rows"."""
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def as_strings(matrix: Bytes) -> NDArray[np.bytes_]:
@@ -111,7 +121,7 @@ def split(content: bytes, separator: str, start: int = 0) -> Rows:
 
 
 def _text(content: bytes, start: int, end: int) -> str:
-    return content[start:end].decode().replace('""', '"').strip()
+    return content[start:end].decode(errors="replace").replace('""', '"').strip()
 
 
 @njit(cache=True)

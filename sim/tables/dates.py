@@ -11,7 +11,8 @@ from typing import Literal, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from ..signals import Flags, Integers
+from ..errors import InputError
+from ..signals import Flags, Floats, Integers
 from .cells import MISSING, Bytes, Cells, as_strings
 
 DateOrder: TypeAlias = Literal["dmy", "mdy", "ymd"]
@@ -38,10 +39,22 @@ _DATES = (
 _STAMPS = [re.compile(rf"{date}(?:(?:t|_|,?\s+){_CLOCK})?") for date in _DATES]
 _STAMPS.append(re.compile(rf"{_COMPACT}[t_ -]?{_COMPACT_CLOCK}"))
 _CLOCKS = [re.compile(_CLOCK), re.compile(r"(?P<hour>99)(?P<minute>99)(?P<second>99)" + _FRACTION)]
+# A time that has no date may be a duration, and pass 24 hours.
+_DURATION = re.compile(rf"(?P<hour>9{{1,4}}):(?P<minute>99?):(?P<second>99?){_FRACTION}")
+# Some loggers set off the milliseconds by a third colon.
+_WITH_MILLISECONDS = r"(?P<hour>99?):(?P<minute>99):(?P<second>99):(?P<fraction>999)"
+_CLOCKS += [_DURATION, re.compile(_WITH_MILLISECONDS)]
+_STAMPS += [re.compile(rf"{date}[t_ ]{_WITH_MILLISECONDS}") for date in _DATES[:2]]
+# The stamps of rostopic and of file names.
+_STAMPS.append(re.compile(rf"{_DATES[0]}[-/_ ](?P<hour>99)[-:](?P<minute>99)[-:](?P<second>99){_FRACTION}"))
 _DIGITS = ("year", "month", "day", "a", "b", "c", "hour", "minute", "second", "zone_hour", "zone_minute")
 _SHAPE = bytes.maketrans(b"012345678ABCDEFGHIJKLMNOPQRSTUVWXYZ", b"999999999abcdefghijklmnopqrstuvwxyz")
 _FIRST_YEAR, _LAST_YEAR = 1800, 2200
 _ABSENT = -1
+
+
+class OpenOrderError(InputError):
+    """No row shows in which order the day, the month and the year stand."""
 
 
 def is_date(text: str) -> bool:
@@ -64,6 +77,13 @@ def parse_times(cells: Cells, clock: Cells | None, order: DateOrder | None) -> T
         present &= fields["present"] == 1
     times = days + _microseconds(cells, fields, present).astype("timedelta64[us]")
     return np.where(present, times, np.datetime64("NaT", "us"))
+
+
+def parse_seconds_of_day(cells: Cells) -> Floats:
+    """Times with no date, with NaN for a missing cell."""
+    fields = _fields(cells, _CLOCKS, "is not a time of day. Write it like 12:00:00.")
+    present = fields["present"] == 1
+    return np.where(present, _microseconds(cells, fields, present, last_hour=9999) / 1e6, np.nan)
 
 
 def _match(shape: str, patterns: list[re.Pattern[str]]) -> re.Match[str] | None:
@@ -113,7 +133,7 @@ def _days(cells: Cells, fields: dict[str, NDArray[np.int32]], present: Flags, or
     if (open_order := a != _ABSENT).any():
         short = c != _ABSENT
         if order is None:
-            _refuse(cells, short, "has a year of two digits. Set date_order to 'dmy', 'mdy' or 'ymd'.")
+            _ask_order(cells, short, "has a year of two digits. Set date_order to 'dmy', 'mdy' or 'ymd'.")
             order = _infer_order(cells, a, b)
         if order == "ymd":
             _refuse(cells, open_order & ~short, "ends with its year. Set date_order to 'dmy' or 'mdy'.")
@@ -138,23 +158,30 @@ def _infer_order(cells: Cells, a: NDArray[np.int32], b: NDArray[np.int32]) -> Da
         line = cells.lines[day_first.argmax()]
         _refuse(cells, month_first, f"has its day second, but line {line} has it first. Use one order throughout.")
     if not (day_first.any() or month_first.any()):
-        _refuse(cells, a != b, "may have its day or its month first. Set date_order to 'dmy' or 'mdy'.")
+        _ask_order(cells, a != b, "may have its day or its month first. Set date_order to 'dmy' or 'mdy'.")
     return "mdy" if month_first.any() else "dmy"
 
 
-def _microseconds(cells: Cells, fields: dict[str, NDArray[np.int32]], present: Flags) -> Integers:
+def _microseconds(cells: Cells, fields: dict[str, NDArray[np.int32]], present: Flags, last_hour: int = 23) -> Integers:
     """From midnight UTC."""
     hour, minute, second, microsecond, zone_hour, zone_minute = (
         np.maximum(fields[name], 0) for name in ("hour", "minute", "second", "microsecond", "zone_hour", "zone_minute")
     )
     twelve, zoned = fields["half"] != _ABSENT, fields["zone_sign"] != _ABSENT
-    invalid = (hour > np.where(twelve, 12, 23)) | (minute > 59) | (second > 59) | (zone_hour > 14) | (zone_minute > 59)
+    invalid = (hour > np.where(twelve, 12, last_hour)) | (minute > 59) | (second > 59)
+    invalid |= (zone_hour > 14) | (zone_minute > 59)
+    invalid &= (hour != 24) | (minute + second + microsecond > 0)  # loggers end a day at 24:00
     _refuse(cells, invalid, "is no time from 00:00:00 to 23:59:59, or its zone is out of range. Correct it.")
     offset_min = np.where(fields["zone_sign"] == 1, -1, 1) * (60 * zone_hour + zone_minute)
     if offset_min.any():
         _refuse(cells, present & ~zoned, "has no time zone, but other rows have one. Give it in all rows or in none.")
     hour = np.where(twelve, hour % 12 + 12 * fields["half"], hour)
     return ((60 * hour + minute - offset_min).astype(np.int64) * 60 + second) * 1_000_000 + microsecond
+
+
+def _ask_order(cells: Cells, is_open: Flags, problem: str) -> None:
+    if is_open.any():
+        raise OpenOrderError(str(cells.error(int(is_open.argmax()), problem)))
 
 
 def _refuse(cells: Cells, wrong: Flags, problem: str) -> None:

@@ -51,3 +51,6 @@ class TableFormat(LayoutKeys):
         """The keys that were set."""
         values = {key: getattr(self, key.name) for key in fields(TableFormat)}
         return {key.name: value for key, value in values.items() if value != key.default}
+
+
+UNSTATED = TableFormat()

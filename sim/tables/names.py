@@ -26,6 +26,11 @@ _STANDARD = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelli
 # Outside brackets only these words start a unit. "h", "n" and "d" are left out: they name axes as often.
 _UNITS = {*_SPELLINGS, "km", "um", "nm", "ft", "inch", "inches", "g", "mg", "ug", "gal", "mgal", "mrad", "urad"}
 _UNITS = (_UNITS | {"mdeg", "arcsec", "hz", "lsb", "mv", "ms2", "yr"}) - {"h", "s2"}
+# The units of other sensors. Most are too like words to be told at the end of a name, but do in a place for units.
+_OTHER_UNIT = re.compile(
+    r"(deg)?/?[cfk]|celsius|kelvin|%|percent|pp[mbt]|psi|rpm|db|lux|ph|ntu|psu|ohms?|volts?|amps?|min|h|d|days?|knots|mph"
+    r"|[numckh]?(v|a|w|wh|j|n|nm|t|pa|bar|l|g|s|hz|mol|gauss|m[23])"
+)
 _LONGEST_UNIT_WORDS = 5  # m_per_s_per_s
 _DIVISORS = {"s", "s2", "h", "yr"}
 
@@ -69,12 +74,20 @@ def parse_column(index: int, header: str) -> Column:
     """
     text = unicodedata.normalize("NFKC", header)
     bracketed = ""
-    if (match := _BRACKETED.fullmatch(text)) and name_key(match[1]):
+    if (match := _BRACKETED.fullmatch(text)) and name_key(match[1]) and not _is_index(match[2] or match[3]):
         text, bracketed = match[1], (match[2] or match[3] or "").strip()
     name, unit = _split_suffix(text)
+    before, _, after = text.rpartition(", ")
+    if not unit and name_key(before) and len(after) > 1 and is_any_unit(after):  # as in "Temp, °C (serial number)"
+        name, unit = before, after
     if unit and is_unit(bracketed) and unit_key(unit) != unit_key(bracketed):
         unit = f"{unit} or {bracketed}"  # no caller knows this unit, so the contradiction reaches the user
     return Column(index, header, name_key(name), unit or bracketed or None)
+
+
+def _is_index(bracketed: str | None) -> bool:
+    """As in gyro[0], which is part of the name."""
+    return bracketed is not None and bracketed.isdecimal()
 
 
 def _split_suffix(text: str) -> tuple[str, str]:
@@ -105,3 +118,9 @@ def unit_key(unit: str) -> str:
 def is_unit(text: str) -> bool:
     first, *rest = unit_key(text).split("/")
     return first in _UNITS and _DIVISORS.issuperset(rest)
+
+
+def is_any_unit(text: str) -> bool:
+    """Whether a cell is the unit of some sensor, such as l/s, hPa or °C."""
+    first, *rest = unit_key(text).split("/")
+    return (first in _UNITS or bool(_OTHER_UNIT.fullmatch(first))) and not any(map(str.isdecimal, rest))

@@ -62,17 +62,26 @@ def gather_evidence(cells: Cells) -> Evidence:
 
 
 def parse_numbers(
-    cells: Cells, decimal: DecimalMark | None, separator: str, table_evidence: Callable[[], Evidence]
+    cells: Cells,
+    decimal: DecimalMark | None,
+    separator: str,
+    table_evidence: Callable[[], Evidence],
+    is_absent: Callable[[str], bool],
 ) -> Floats:
-    """A column's values, with NaN for a missing cell. `table_evidence` is asked only if the column leaves a doubt."""
+    """A column's values, with NaN for a missing cell.
+
+    `table_evidence` is asked only if the column leaves a doubt, and `is_absent` only about cells that are no number.
+    """
     mark = decimal or _decimal_mark(cells, separator, table_evidence)
     values = np.empty(len(cells))
     for rows, block in cells.blocks():
-        values[rows] = _parse_block(block, mark, decimal is not None, table_evidence)
+        values[rows] = _parse_block(block, mark, decimal is not None, table_evidence, is_absent)
     return values
 
 
-def _parse_block(cells: Cells, mark: str, mark_given: bool, table_evidence: Callable[[], Evidence]) -> Floats:
+def _parse_block(
+    cells: Cells, mark: str, mark_given: bool, table_evidence: Callable[[], Evidence], is_absent: Callable[[str], bool]
+) -> Floats:
     matrix = cells.matrix()
     plain = _PLAIN[mark][matrix].all(axis=1) & ((matrix >= ord("0")) & (matrix <= ord("9"))).any(axis=1)
     if mark == ",":
@@ -88,6 +97,8 @@ def _parse_block(cells: Cells, mark: str, mark_given: bool, table_evidence: Call
         if text.casefold() in MISSING:
             continue
         if not _NUMBER[mark].fullmatch(text):
+            if is_absent(text):
+                continue
             raise cells.error(row, _why_not(text, mark))
         in_doubt = not mark_given and _OTHER[mark] in text and _NUMBER[_OTHER[mark]].fullmatch(text)
         if in_doubt and ("thousands", _OTHER[mark]) not in table_evidence():
@@ -123,5 +134,5 @@ def _why_not(text: str, mark: str) -> str:
     if is_number(text):
         return f"does not fit the column's decimal mark {mark!r}. Use one mark throughout."
     if text.casefold().lstrip("+-") in ("inf", "infinity"):
-        return "is not a finite number. Correct it or empty the cell."
-    return "is not a number. Correct it, with no unit or remark in the cell, or remove the row."
+        return f"is not a finite number. If it stands for no reading, set missing={text}."
+    return "is not a number. Correct it, with no unit or remark in the cell, or set `missing` to it."

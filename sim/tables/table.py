@@ -1,7 +1,8 @@
 """A table that has been read, and the ways to take a column from it."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -9,13 +10,17 @@ import numpy as np
 
 from ..errors import InputError
 from ..signals import Flags, Floats, Integers
-from .cells import MISSING, Cells, Rows, spread
+from .arrays import Arrays, Values
+from .cells import MISSING, Cells, Rows, quote, spread
 from .dates import DateOrder, Times, is_clock, is_date, parse_times
+from .fill_values import is_word, known_fill_values, suspect_fill_value
 from .layout import TableLayout
 from .names import Column, parse_column, unit_key
 from .numbers import DecimalMark, Evidence, gather_evidence, is_number, parse_numbers
 
 _SAMPLED_ROWS = 200
+_LISTED_WORDS = 3
+_SINGLE_PRECISION = 6e-8
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -28,15 +33,19 @@ class Table:
         path: The file.
         preamble: The lines above the header, or above the data if there is no header or it is a comment.
         warnings: What was skipped or is in doubt. Show them to the user.
+        topic: The topic, sheet, variable or series that these rows are, if the file names it.
     """
 
     path: Path
     preamble: list[str]
     warnings: list[str]
-    _rows: Rows
+    _rows: Rows | Arrays
     _layout: TableLayout
     _date_order: DateOrder | None
     _decimal: DecimalMark | None
+    topic: str | None = None
+    _missing: tuple[str, ...] | None = None
+    _row_word: str = "line"
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -49,12 +58,30 @@ class Table:
     @cached_property
     def columns(self) -> list[Column]:
         """Every column, in the order of the file."""
+        if isinstance(self._rows, Arrays):
+            return self._rows.columns
         return [parse_column(*named) for named in enumerate(self._layout.names or [""] * self._layout.width)]
 
     @property
     def lines(self) -> Integers:
-        """Each row's line in the file, from 1."""
+        """Each row's line in the file, from 1. In a binary log it is the row's number."""
         return self._rows.lines.astype(np.int64)
+
+    def place(self, row: int) -> str:
+        """Where a row is, for a message: "line 12" or, in a file that is no text, "row 12".
+
+        Args:
+            row: The row, from 0.
+        """
+        return f"{self._row_word} {self._rows.lines[row]}"
+
+    def select(self, rows: Flags | Integers | slice) -> "Table":
+        """A table of some of the rows.
+
+        Args:
+            rows: A mask, or their positions from 0 in the order that is wanted.
+        """
+        return replace(self, _rows=self._rows.select(rows), warnings=list(self.warnings))
 
     def find(self, *names: str) -> Column | None:
         """The column that goes by one of these names, with or without its unit. Two such columns are an error.
@@ -86,7 +113,7 @@ class Table:
         if not isinstance(which, str):
             if not 0 <= which < len(self.columns):
                 raise InputError(
-                    f"{self.path}, line {self.lines[0]}: column {which + 1} is needed, but there are "
+                    f"{self.path}, {self.place(0)}: column {which + 1} is needed, but there are "
                     f"{len(self.columns)}. Check the file's format."
                 )
             return self.columns[which]
@@ -98,8 +125,8 @@ class Table:
             raise InputError(f"{self.path} has no column {wanted}, only {known}. Name one of those, or rename it.")
         misfit = self._layout.misfit
         raise InputError(
-            f"{self.path} has no header to find the column {wanted} in. Put one name for each of the "
-            f"{len(self.columns)} columns above line {self.lines[0]}"
+            f"{self.path} has no header to find the column {wanted} in. Give its position, or set header_row to a "
+            f"line that has a name for each of the {len(self.columns)} columns"
             + (f"; line {misfit[0]} has {misfit[1]} cells." if misfit else ".")
         )
 
@@ -114,9 +141,75 @@ class Table:
             (rows,), in the file's unit.
         """
         cells = self._cells(which)
-        values = parse_numbers(cells, self._decimal, self._layout.separator, lambda: self._evidence)
-        _check_missing(cells, np.isnan(values), allow_missing)
+        values = self._numbers(cells, lambda text: False)
+        if not allow_missing:
+            _check_missing(cells, np.isnan(values), allow_missing)
         return values
+
+    def readings(self, which: str | int | Column) -> tuple[Floats, list[str]]:
+        """A sensor's values, in which words and fill values such as -9999 count as missing.
+
+        Args:
+            which: The column's name, its position from 0, or a `Column`.
+
+        Returns:
+            (rows,) with NaN for a missing value, and notes that say what was taken as one.
+        """
+        column, words = self.column(which), []
+
+        def is_absent(text: str) -> bool:
+            if is_word(text):
+                words.append(text)
+            return is_word(text)
+
+        values, notes = self._numbers(self._cells(column), is_absent), []
+        where = f"{self.path}, {column.label}"
+        if words:
+            listed = ", ".join(map(quote, list(dict.fromkeys(words))[:_LISTED_WORDS]))
+            notes.append(f"{where}: words in place of a number ({listed}) are taken as missing, {len(words):,} in all.")
+        if self._missing is not None:
+            return values, notes
+        fills, suspect = known_fill_values(values), suspect_fill_value(values)
+        if suspect is not None and suspect not in fills:
+            if self._lowest_values.count(suspect) > 1:  # no two sensors fail to the very same number
+                fills.append(suspect)
+            else:
+                notes.append(
+                    f"{where}: {suspect:g} repeats far below the rest. If it is no reading, set missing={suspect:g}."
+                )
+        if fills:
+            is_fill = np.isin(values, fills)
+            values[is_fill] = np.nan
+            notes.append(
+                f"{where}: the fill value {' or '.join(f'{fill:.9g}' for fill in fills)} is taken as missing, "
+                f"{is_fill.sum():,} in all, first on {self.place(int(is_fill.argmax()))}. To keep it, set missing=none."
+            )
+        return values, notes
+
+    def _numbers(self, cells: Cells | Values, is_absent: Callable[[str], bool]) -> Floats:
+        stated = [text.casefold() for text in self._missing or ()]
+        if isinstance(cells, Values):
+            values = cells.numbers()
+        else:
+            values = parse_numbers(
+                cells,
+                self._decimal,
+                self._layout.separator,
+                lambda: self._evidence,
+                lambda text: text.casefold() in stated or is_absent(text),
+            )
+        for text in filter(is_number, stated):
+            values[np.isclose(values, float(text.replace(",", ".")), rtol=_SINGLE_PRECISION, atol=0)] = np.nan
+        return values
+
+    @cached_property
+    def _lowest_values(self) -> list[float | None]:
+        """Each column's suspect fill value."""
+        found = []
+        for column in filter(self.holds_numbers, self.columns):
+            with suppress(InputError):
+                found.append(suspect_fill_value(self._numbers(self._cells(column), is_word)))
+        return found
 
     def scale(self, which: str | int | Column, factors: Mapping[str, float], unit: str | None = None) -> float:
         """The factor for a column's unit.
@@ -155,7 +248,10 @@ class Table:
         """
         cells = self._cells(which)
         clocks = None if clock is None else self._cells(clock)
-        times = parse_times(cells, clocks, self._date_order)
+        if isinstance(cells, Values) and cells.array.dtype.kind == "M" and clocks is None:
+            times = cells.array.astype("datetime64[us]")
+        else:
+            times = parse_times(cells.as_text(), clocks and clocks.as_text(), self._date_order)
         if clocks is not None and not allow_missing:
             self.times(which)  # a missing date is reported in its own column
         _check_missing(cells if clocks is None else clocks, np.isnat(times), allow_missing)
@@ -169,7 +265,10 @@ class Table:
         """
         column = self.column(which)
         cells = self._cells(column)
-        first = next(filter(None, map(cells.text, range(len(cells)))), "")
+        if isinstance(cells, Values):
+            return cells.array.dtype.kind == "M"
+        texts = (cells.text(row) for row in np.flatnonzero(cells.ends > cells.starts)[:_SAMPLED_ROWS].tolist())
+        first = next((text for text in texts if text.casefold() not in MISSING), "")
         return column.key == "date" or (is_date(first) and not is_number(first))
 
     def holds_numbers(self, which: str | int | Column) -> bool:
@@ -178,7 +277,14 @@ class Table:
         Args:
             which: The column's name, its position from 0, or a `Column`.
         """
-        return self._holds_mostly(which, is_number)
+        cells = self._cells(which)
+        if isinstance(cells, Values):
+            return cells.array.dtype.kind != "M" and bool(np.isfinite(cells.array).any())
+        texts = _sample(cells)
+        numbers = [text for text in texts if is_number(text)]
+        # A sensor that was unavailable for most of the time has one word for that, and many different readings.
+        others = set(texts) - set(numbers)
+        return 2 * len(numbers) > len(texts) or (len(set(numbers)) > 3 * len(others) and all(map(is_word, others)))
 
     def holds_times_of_day(self, which: str | int | Column) -> bool:
         """Whether most cells of a column are times of day with no date, such as 13:05:00.
@@ -186,13 +292,9 @@ class Table:
         Args:
             which: The column's name, its position from 0, or a `Column`.
         """
-        return self._holds_mostly(which, lambda text: ":" in text and is_clock(text))
-
-    def _holds_mostly(self, which: str | int | Column, is_kind: Callable[[str], bool]) -> bool:
         cells = self._cells(which)
-        texts = map(cells.text, spread(np.flatnonzero(cells.ends > cells.starts), _SAMPLED_ROWS))
-        kinds = [is_kind(text) for text in texts if text.casefold() not in MISSING]
-        return 2 * sum(kinds) > len(kinds)
+        texts = [] if isinstance(cells, Values) else _sample(cells)
+        return 2 * sum(":" in text and is_clock(text) for text in texts) > len(texts)
 
     def texts(self, which: str | int | Column) -> list[str]:
         """A column's cells as written, without quotes and padding.
@@ -221,17 +323,44 @@ class Table:
 
     @cached_property
     def _evidence(self) -> Evidence:
-        return {fact for column in self.columns for fact in gather_evidence(self._cells(column))}
+        texts = [cells for cells in map(self._cells, self.columns) if isinstance(cells, Cells)]
+        return {fact for cells in texts for fact in gather_evidence(cells)}
 
-    def _cells(self, which: str | int | Column) -> Cells:
+    def _cells(self, which: str | int | Column) -> Cells | Values:
         column, rows, joined = self.column(which), self._rows, self._layout.joined
+        if isinstance(rows, Arrays):
+            return rows.cells(self.path, column)
         first = last = column.index
         if joined is not None:
             first, last = first + (first > joined), last + (last >= joined)
         starts, ends = rows.starts[rows.first + first], rows.ends[rows.first + last]
-        return Cells(self.path, column.label, rows.content, starts, ends, rows.lines)
+        return Cells(self.path, column.label, rows.content, starts, ends, rows.lines, self._row_word)
 
 
-def _check_missing(cells: Cells, missing: Flags, allowed: bool) -> None:
+def cells_of(table: Table, column: Column) -> Cells | Values:
+    """A column as it is held, for the modules of this package."""
+    return table._cells(column)
+
+
+def with_date_order(table: Table, order: DateOrder) -> Table:
+    return replace(table, _date_order=order)
+
+
+def defined_clock(table: Table) -> Column | None:
+    """The column that a binary format defines as the time."""
+    return table._rows.clock if isinstance(table._rows, Arrays) else None
+
+
+def facts_beside_names(table: Table) -> dict[str, str]:
+    return table._layout.facts
+
+
+def _sample(cells: Cells) -> list[str]:
+    """Cells from all over a column, missing ones aside."""
+    texts = map(cells.text, spread(np.flatnonzero(cells.ends > cells.starts), _SAMPLED_ROWS))
+    return [text for text in texts if text.casefold() not in MISSING]
+
+
+def _check_missing(cells: Cells | Values, missing: Flags, allowed: bool) -> None:
     if missing.any() and not allowed:
         raise cells.error(int(missing.argmax()), "is a missing value. Fill it in or remove the row.")

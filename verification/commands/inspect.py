@@ -8,18 +8,35 @@ from typing import Any
 
 from ...campaigns.plugins.component import Component
 from ...sim.errors import InputError
-from ...sim.files import read_bytes
+from ...sim.files import HEAD_BYTES, read_bytes
+from ...sim.tables.native import native_format
 from ..config import catalog
 from ..results.file import strict
 
-_HEAD_BYTES = 2**16
 
+def find_reader(path: Path, settings: Mapping[str, Any] | None = None) -> Component:
+    """The first reader that recognises the file, given those of the settings that it takes.
 
-def find_reader(path: Path) -> Component:
-    """The first reader that recognises the file. Those marked `fallback` are asked last."""
-    head = read_bytes(path, head=_HEAD_BYTES)
+    Readers that take all of the settings are asked first and, among equals, those marked `fallback` last.
+    """
+    settings = settings or {}
     readers = [catalog.component("reader", name, {}, Path.cwd(), "--set") for name in catalog.built_in("reader")]
-    for reader in sorted(readers, key=lambda reader: getattr(reader.load(), "fallback", False)):
+    head = b"" if path.is_dir() else read_bytes(path, head=HEAD_BYTES)
+    if path.is_dir() or native_format(path):
+        readers = [reader for reader in readers if getattr(reader.load(), "reads_logs", False)]
+
+    def order(reader: Component) -> tuple[bool, bool]:
+        return not settings.keys() <= reader.declared().keys(), getattr(reader.load(), "fallback", False)
+
+    for reader in sorted(readers, key=order):
+        taken = {key: value for key, value in settings.items() if key in reader.declared()}
+        try:
+            built = replace(reader, parameters=taken).build()
+        except InputError:  # another reader may mean something else by the same key
+            built = reader.build() if getattr(reader.load(), "fallback", False) else None
+        if built is not None and built.recognises(path, head):
+            return reader
+    for reader in readers:  # so that a wrong value is named
         if reader.build().recognises(path, head):
             return reader
     known = "; ".join((reader.load().__doc__ or reader.use).splitlines()[0].rstrip(".") for reader in readers)
@@ -36,11 +53,12 @@ def inspect(file: str | PathLike[str], *, overrides: Mapping[str, Any] | None = 
     Returns:
         What `navbench inspect --json` prints: `file`, `format`, `start`, `end`, `interval_s`, `epochs`, `channels`,
         `gaps` and `skipped`, and further facts of the format. Each channel has a `name` and a count of `samples`.
+        If the file holds several topics and none is chosen, the channels are those, and `topics` has their names.
 
     Raises:
         InputError: If the format is unknown or the file is damaged.
     """
-    path = Path(file)
-    found = asdict(replace(find_reader(path), parameters=dict(overrides or {})).build().inspect(path))
+    path, settings = Path(file), dict(overrides or {})
+    found = asdict(replace(find_reader(path, settings), parameters=settings).build().inspect(path))
     details = found.pop("details")
     return strict({"file": path.name} | found | details)

@@ -4,8 +4,8 @@ import numpy as np
 
 from ...signals import Flags, Floats, Integers
 from ...tables import Table
+from ...tables.fill_values import NINES
 
-_NINES = [float("9" * whole + "." + "9" * decimals) for whole in range(3, 9) for decimals in range(7)]
 _LEAST_JUMP_MM = 100.0
 _SUSPECT_JUMP_MM = 5000.0  # only the greatest earthquakes move a station so far
 
@@ -13,7 +13,7 @@ _SUSPECT_JUMP_MM = 5000.0  # only the greatest earthquakes move a station so far
 def fill_values(table: Table, column: int, mm_per_unit: float, warnings: list[str]) -> Flags:
     """The cells that hold only nines, and lie far from the last that does not. A station may well pass 999 mm."""
     values = table.numbers(column, allow_missing=True)
-    is_fill = np.isin(np.abs(values), _NINES)
+    is_fill = np.isin(np.abs(values), NINES)
     if is_fill.any() and len(others := np.flatnonzero(~is_fill & ~np.isnan(values))):
         last = others[np.maximum(np.searchsorted(others, np.arange(len(values))) - 1, 0)]
         is_fill &= np.abs(values - values[last]) * mm_per_unit > _LEAST_JUMP_MM

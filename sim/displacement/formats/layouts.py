@@ -124,5 +124,5 @@ def refuse_other_stations(table: Table) -> None:
         if (other := (names != names[0]) & (names != "")).any() and names[0]:
             raise InputError(
                 str(table.error(int(other.argmax()), column, f"is another station than {str(names[0])!r} above it."))
-                + " Give each station a file of its own."
+                + " Choose one with `topic`."
             )

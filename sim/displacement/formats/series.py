@@ -12,7 +12,9 @@ import numpy as np
 
 from ...errors import InputError
 from ...signals import Floats, Integers
-from ...tables import Column, DateOrder, DecimalMark, Table, peek_table, read_table
+from ...tables import Column, DateOrder, DecimalMark, Table
+from ...tables.keys import UNSTATED, LayoutKeys, TableFormat
+from ...tables.reader import open_table, peek_stated
 from ..signals import COMPONENTS, Positions, held
 from . import layouts, named_columns
 from .days import FIRST_ROWS, Days
@@ -77,7 +79,7 @@ class Series:
 
 
 @dataclass(frozen=True, kw_only=True)
-class SeriesReader:
+class SeriesReader(LayoutKeys):
     """Reads any of the formats. The settings settle what a file leaves open; none is needed for most files."""
 
     unit: Annotated[str | None, "mm, cm or m, for positions whose file states none"] = None
@@ -94,7 +96,7 @@ class SeriesReader:
 
     def read(self, path: Path | str) -> Series:
         """Read one station's file with these settings, as `read_series` does."""
-        table = read_table(path, date_order=self.date_order, decimal=self.decimal, skip_cut_lines=True)
+        table = open_table(Path(path), self.table_format, skip_cut_lines=True)
         layout = layouts.find_layout(table)
         if layout and layout in _OF_ANY_ORDER and (self.east is not None or _states_units(table)):
             times, columns = layout.days(table), self._named(table)
@@ -238,9 +240,9 @@ def read_series(
     return reader.read(path)
 
 
-def holds_positions(path: Path) -> bool:
+def holds_positions(path: Path, stated: TableFormat = UNSTATED) -> bool:
     """Whether a file is meant as daily positions, even if it has a fault that `read_series` will name."""
-    table = peek_table(path)
+    table = peek_stated(path, stated)
     if table is None or layouts.find_layout(table):
         return table is not None
     if not named_columns.names_positions(table):

@@ -3,24 +3,45 @@
 import re
 from itertools import pairwise
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from ...errors import InputError
-from ...runs import GAP_INTERVALS, is_gap
-from ...signals import Flags, Floats
-from ...tables import Column, DateOrder, DecimalMark, Table, peek_table, read_table
+from ...runs import GAP_INTERVALS
+from ...signals import Floats
+from ...tables import Column, Table, peek_table
+from ...tables.clock import Kind, usual_step
+from ...tables.clocks import Need
+from ...tables.facts import side_columns
+from ...tables.keys import TableFormat
 from ...tables.names import unit_key
-from ...units import UNITS_M_PER_S2, UNITS_S
+from ...tables.reader import open_table, peek_stated
+from ...tables.time_axis import CERTAIN_GAP_STEPS, TimeAxis, time_axis
+from ...units import UNITS_M_PER_S2
 from ..recording import COUNTS, SeismicRecord, channel_of, checked_interval, checked_values, unbroken
 
 _ACCELERATION_NAME = re.compile(r"[xyzneu]?acc(?!ura|um|ount|ess|ept).*|a[xyzneu]|[behs]n[enz123]")
 _ROTATION_NAME = re.compile(r".*(gyr|omega|angular|rotation).*|[gw][xyz]|[pqr]")
-_TIME_NAME = re.compile(r"t|secs?|seconds|utc|elapsed|.*time.*")
-_TIME_OF_DAY = re.compile(r"(\d\d?):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
 _FACTORS = UNITS_M_PER_S2 | {"ms2": 1.0}
 _MOST_AXES = 3
 _NOTED_JITTER_INTERVALS = 0.1
+_JITTER_STEPS = 0.25  # so far from a whole number of usual steps, a step is neither a gap nor none
+_MANY = 0.05  # of the steps
+
+
+class _Run(NamedTuple):
+    """Rows with no gap, and their times from the first if those stray too far to pass for even."""
+
+    start_s: float
+    rows: slice
+    uneven_s: Floats | None = None
+
+    def samples(self, values: Floats, interval_s: float) -> Floats:
+        if self.uneven_s is None:
+            return values[self.rows]
+        even_s = interval_s * np.arange(int(self.uneven_s[-1] / interval_s + 0.5) + 1)
+        return np.interp(even_s, self.uneven_s, values[self.rows])
 
 
 def _unit(column: Column) -> str:
@@ -33,14 +54,16 @@ def _accelerations(table: Table) -> list[Column]:
     return [column for column in columns if _unit(column) in _FACTORS or _ACCELERATION_NAME.fullmatch(column.key)]
 
 
-def is_accelerogram(path: Path) -> bool:
+def is_accelerogram(path: Path, stated: TableFormat) -> bool:
     """A table that names an acceleration, and is no log of an IMU."""
-    table = peek_table(path)
+    table = peek_stated(path, stated)
     if table is None or not (found := _accelerations(table)):
         return False
     others = [column for column in table.columns if column not in found]
     turns = any(_ROTATION_NAME.fullmatch(column.key) or re.match(r"m?(deg|rad)/", _unit(column)) for column in others)
-    return not turns and len(others) <= _MOST_AXES
+    # With no unit and no times, a column named "accel" among other readings is just one more channel of a logger.
+    is_a_channel = len(others) > 1 and not any(map(_unit, found)) and not any("time" in other.key for other in others)
+    return not turns and not is_a_channel and len(others) <= _MOST_AXES
 
 
 def has_a_column_per_axis(path: Path) -> bool:
@@ -49,24 +72,24 @@ def has_a_column_per_axis(path: Path) -> bool:
     return table is not None and len(table.columns) <= 1 + _MOST_AXES
 
 
-def read_columns(
-    path: Path, rate_hz: float | None, date_order: DateOrder | None, decimal: DecimalMark | None
-) -> SeismicRecord:
-    table = read_table(path, date_order=date_order, decimal=decimal)
-    notes = list(table.warnings)
-    clocks = _clock_columns(table, rate_hz)
-    rest = [column for column in table.columns if column not in clocks]
+def read_columns(path: Path, rate_hz: float | None, stated: TableFormat) -> SeismicRecord:
+    axis = _axis(path, rate_hz, stated)
+    table, notes = axis.table, list(axis.table.warnings)
+    rest = [column for column in table.columns if column not in axis.columns and column not in side_columns(table)]
     chosen = [column for column in _accelerations(table) if column in rest] or rest
     if skipped := [column.label for column in rest if column not in chosen]:
         notes.append(f"{path}: skipped {', '.join(skipped)}, as no acceleration.")
     if not chosen:
         raise InputError(f"{path} has only times. Add a column like 'acceleration (g)'.")
-    origin, interval_s, runs = _sampling(table, clocks, rate_hz, notes)
+    interval_s, runs = _even_runs(axis, rate_hz, notes)
+    origin = axis.clock.select(slice(1)).times[0] if axis.columns else 0.0
     channels = []
     for column in chosen:
         name, unit = column.header or f"column {column.index + 1}", _unit(column)
-        values = checked_values(path, name, table.numbers(column, allow_missing=True))
-        segments = [part for at, rows in runs for part in unbroken(at, values[rows], interval_s)]
+        values, missing = table.readings(column)
+        values = checked_values(path, name, values)
+        segments = [part for run in runs for part in unbroken(run.start_s, run.samples(values, interval_s), interval_s)]
+        notes += missing
         if not segments:
             notes.append(f"{path}: skipped {column.label}, which is empty.")
             continue
@@ -78,92 +101,70 @@ def read_columns(
         channels.append(channel)
     if not channels:
         raise InputError(f"{path} holds no samples. Export the record again.")
+    if axis.columns or rate_hz is None:
+        notes += axis.notes
     return SeismicRecord(path, "accelerogram table", channels, notes)
 
 
-def _clock_columns(table: Table, rate_hz: float | None) -> list[Column]:
-    """The time; or the date and the time of day; or none, if `rate_hz` stands in."""
-    if not table.names:
-        first = table.columns[:1] if len(table.columns) > 1 else []
-        found = first if rate_hz is None or (first and _rises(table, first[0])) else []
-    else:
-        times = [column for column in table.columns if _TIME_NAME.fullmatch(column.key) or _unit(column) in UNITS_S]
-        found = [column for column in table.columns if column.key == "date"][:1] + times[:1]
-    if not found and rate_hz is None:
-        raise InputError(f"{table.path} has no column of times. Name one 'time (s)', or set rate_hz.")
-    return found
+def _axis(path: Path, rate_hz: float | None, stated: TableFormat) -> TimeAxis:
+    table = open_table(path, stated)
+    axis = time_axis(table, stated, tuple(_accelerations(table)), Need.SOME if rate_hz is None else Need.IF_ANY)
+    if rate_hz is None and axis.clock.kind is Kind.ROWS:
+        raise InputError(f"{path} has no column of times. Set time_column, or rate_hz.")
+    return axis
 
 
-def _rises(table: Table, column: Column) -> bool:
-    return table.holds_dates(column) or bool(np.all(np.diff(table.numbers(column, allow_missing=True)) > 0))
-
-
-def _first_cell(table: Table, column: Column) -> str:
-    head = peek_table(table.path)  # `texts` of a long table would take more memory than all of its numbers
-    is_same = head is not None and head.names == table.names and head.lines[0] == table.lines[0]
-    return (head if head is not None and is_same else table).texts(column.index)[0]
-
-
-def _sampling(
-    table: Table, clocks: list[Column], rate_hz: float | None, notes: list[str]
-) -> tuple[np.datetime64 | float, float, list[tuple[float, slice]]]:
-    """The first time, the interval, and the start and the rows of each run with no gap."""
-    if not clocks:
-        assert rate_hz is not None
-        return 0.0, checked_interval(table.path, 1 / rate_hz), [(0.0, slice(None))]
-    if len(table) < 2:
-        raise InputError(f"{table.path} has one row, so no sample rate. Export the whole record.")
-    origin, times_s = _times(table, clocks)
-    steps = np.diff(times_s)
-    if (backward := np.flatnonzero(steps <= 0)).size:
-        cure = "Sort the rows, and write the times with enough decimals."
-        raise table.error(int(backward[0]) + 1, clocks[-1], f"is not later than the row before. {cure}")
-    breaks = _breaks(table, steps, rate_hz)
-    edges = [0, *(np.flatnonzero(breaks) + 1).tolist(), len(times_s)]
-    interval_s = checked_interval(table.path, _rounded(float(steps.mean(where=~breaks)), len(steps)))
-    del steps
+def _even_runs(axis: TimeAxis, rate_hz: float | None, notes: list[str]) -> tuple[float, list[_Run]]:
+    """The interval, and the runs of rows with no gap."""
+    path, count = axis.table.path, len(axis.table)
+    if rate_hz is not None and not axis.columns:
+        return checked_interval(path, 1 / rate_hz), [_Run(0.0, slice(None))]
+    if count < 2:
+        raise InputError(f"{path} has one row, so no sample rate. Export the whole record.")
+    axis.require_all_times()
+    sampling = axis.sampling(np.arange(count), _bridged_steps(axis, rate_hz))
+    interval_s = checked_interval(path, _rounded(sampling.interval, count - 1))
     if rate_hz is not None and abs(rate_hz * interval_s - 1) > 1e-3:
-        raise InputError(f"{table.path} is sampled at {1 / interval_s:g} Hz, but rate_hz = {rate_hz:g}. Remove it.")
-    runs = [(float(times_s[first]), slice(first, stop)) for first, stop in pairwise(edges)]
-    for start_s, rows in runs:
-        times_s[rows] -= start_s + interval_s * np.arange(rows.stop - rows.start)
-    worst = int(np.abs(times_s, out=times_s).argmax())
-    off = f"{times_s[worst]:.3g} s off an even spacing of {interval_s:g} s"
-    if times_s[worst] > interval_s:
-        raise table.error(worst, clocks[-1], f"is {off}. Resample the record evenly.")
-    if times_s[worst] > _NOTED_JITTER_INTERVALS * interval_s:
-        notes.append(f"{table.path}: times are up to {off}. The samples are taken as evenly spaced.")
-    return origin, interval_s, runs
+        raise InputError(f"{path} is sampled at {1 / interval_s:g} Hz, but rate_hz = {rate_hz:g}. Remove it.")
+    runs, worst_s = [], 0.0
+    for first, stop in pairwise([0, *(np.flatnonzero(sampling.breaks) + 1).tolist(), count]):
+        times_s = axis.running[first:stop] - axis.running[first]
+        off_s = float(np.abs(times_s - interval_s * np.arange(stop - first)).max())
+        if off_s > max(interval_s, _MANY * times_s[-1]):  # no jitter: the rate changes
+            row = first + int(np.abs(times_s - interval_s * np.arange(stop - first)).argmax())
+            raise axis.error(row, f"is {off_s:.3g} s off an even spacing of {interval_s:g} s. Resample the record.")
+        is_resampled = off_s > interval_s and bool((np.diff(times_s) > 0).all())
+        start_s = float(axis.running[first] - axis.running[0])
+        runs.append(_Run(start_s, slice(first, stop), times_s if is_resampled else None))
+        worst_s = max(worst_s, off_s)
+    if worst_s > _NOTED_JITTER_INTERVALS * interval_s:
+        cure = "The samples are taken as evenly spaced."
+        if any(run.uneven_s is not None for run in runs):
+            cure = "The samples are interpolated to even times, which damps the highest frequencies."
+        notes.append(f"{path}: the times are uneven, up to {worst_s:.3g} s off a spacing of {interval_s:g} s. {cure}")
+    return interval_s, runs
 
 
-def _breaks(table: Table, steps: Floats, rate_hz: float | None) -> Flags:
-    """Which steps in time are gaps. Times rounded to near the interval alternate between two steps, and neither is."""
-    usual = float(np.median(steps))
-    if rate_hz is not None and 1.001 < 1 / (rate_hz * usual) < GAP_INTERVALS:
-        return steps > 2.5 * usual
-    mean = float(steps.mean(where=steps < 2.5 * usual))
-    breaks = is_gap(steps, mean)
-    if rate_hz is None and np.count_nonzero(breaks & (steps < 2.5 * usual)) > max(0.05 * len(steps), 10):
+def _bridged_steps(axis: TimeAxis, rate_hz: float | None) -> float:
+    """A seismogram may miss no sample. But times that jitter, or are rounded to near the interval, cannot show one."""
+    steps = np.diff(axis.running)
+    usual = usual_step(steps)
+    if np.isnan(usual) or (rate_hz is not None and 1.001 < 1 / (rate_hz * usual) < GAP_INTERVALS):
+        return CERTAIN_GAP_STEPS
+    steps = steps[steps < CERTAIN_GAP_STEPS * usual] / usual
+    bridged, strays = GAP_INTERVALS * max(float(steps.mean()), 1.0), np.abs(steps - np.rint(steps))
+    if (strays > _JITTER_STEPS).mean() > _MANY:
+        return CERTAIN_GAP_STEPS
+    if np.count_nonzero(steps > bridged) <= max(_MANY * len(steps), 10):
+        return bridged
+    if (strays > _JITTER_STEPS / 5).mean() > _MANY:
+        return CERTAIN_GAP_STEPS
+    if rate_hz is None:
         raise InputError(
-            f"{table.path} may be sampled at about {1 / mean:.0f} Hz with rounded times, or at {1 / usual:.4g} Hz "
-            "with many samples missing. Set rate_hz."
+            f"{axis.table.path} may be sampled at about {1 / (usual * steps.mean()):.0f} Hz with rounded times, or at "
+            f"{1 / usual:.4g} Hz with many samples missing. Set rate_hz."
         )
-    return breaks
-
-
-def _times(table: Table, clocks: list[Column]) -> tuple[np.datetime64 | float, Floats]:
-    if len(clocks) == 1 and _TIME_OF_DAY.fullmatch(_first_cell(table, clocks[0])):
-        found = [_TIME_OF_DAY.fullmatch(text) for text in table.texts(clocks[0])]
-        if None in found:
-            raise table.error(found.index(None), clocks[0], "is no time of day like those above it. Correct it.")
-        times = np.array([3600 * int(at[1]) + 60 * int(at[2]) + float(at[3].replace(",", ".")) for at in found if at])
-        return float(times[0]), times - times[0]
-    if len(clocks) > 1 or table.holds_dates(clocks[0]):
-        dates = table.times(*clocks)
-        return dates[0], (dates - dates[0]) / np.timedelta64(1, "s")
-    times = checked_values(table.path, clocks[0].label, table.numbers(clocks[0]))
-    scale = table.scale(clocks[0], UNITS_S) if clocks[0].unit else 1.0
-    return float(times[0]) * scale, (times - times[0]) * scale
+    return bridged
 
 
 def _rounded(interval_s: float, steps: int) -> float:

@@ -10,7 +10,9 @@ from ...errors import InputError, suggest
 from ...files import HEAD_BYTES, decode, read_bytes
 from ...parameters import Positive
 from ...tables import DateOrder, DecimalMark
+from ...tables.keys import TableFormat
 from ...tables.names import name_key, parse_column, unit_key
+from ...tables.native import native_format
 from ...units import UNITS_M_PER_S2
 from ..recording import ACCELERATION, COUNTS, Channel, SeismicRecord
 from . import agencies, columns, stations, strong_motion, waveforms
@@ -30,6 +32,8 @@ _CONVERT = "Convert it to miniSEED, SAC, or a table of time and acceleration."
 
 def format_of(path: Path) -> str | None:
     """The name of a file's own format; None for a table, or anything else."""
+    if native_format(path):
+        return None
     head = read_bytes(path, head=HEAD_BYTES)
     if metadata := stations.metadata_format(path):
         return metadata
@@ -44,7 +48,7 @@ def format_of(path: Path) -> str | None:
 
 
 @dataclass(frozen=True, kw_only=True)
-class ReadOptions:
+class ReadOptions(TableFormat):
     """What a file may leave open."""
 
     channel: Annotated[str | None, "a channel's name or its last part, like HNZ; may hold * and ?"] = None
@@ -52,10 +56,9 @@ class ReadOptions:
     unit: Annotated[str | None, "of a file that states none: g, m/s2, gal, mg, nm/s2"] = None
     counts_per_m_per_s2: Annotated[Positive | None, "the sensitivity, for counts with no StationXML"] = None
     rate_hz: Annotated[Positive | None, "of a table with no times"] = None
-    date_order: Annotated[DateOrder | None, "of a table whose dates are ambiguous"] = None
-    decimal: Annotated[DecimalMark | None, "of a table whose numbers are ambiguous"] = None
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if self.unit is not None and unit_key(self.unit) not in UNITS_M_PER_S2:
             raise InputError(f"unit = {self.unit!r} is no unit of acceleration. Use {', '.join(UNITS_M_PER_S2)}.")
         given = [key for key in ("response", "unit", "counts_per_m_per_s2") if getattr(self, key) is not None]
@@ -93,15 +96,16 @@ class ReadOptions:
             return waveforms.read_sac(path, form)
         if form in waveforms.OBSPY_FORMATS:
             return waveforms.read_other(path, form)
-        if stations.holds_stations(path):
+        if form and stations.holds_stations(path):
             raise InputError(f"{path} is {form}, which holds no samples. Name the record that it describes.")
         # Under an agency's title there may be a plain table, which will do if something gives its unit.
-        if form and not ((self.unit or columns.is_accelerogram(path)) and columns.has_a_column_per_axis(path)):
+        stated = self.table_format
+        if form and not ((self.unit or columns.is_accelerogram(path, stated)) and columns.has_a_column_per_axis(path)):
             raise InputError(f"{path} is in {form} format, which navbench does not read. {_CONVERT}")
         try:
-            return columns.read_columns(path, self.rate_hz, self.date_order, self.decimal)
+            return columns.read_columns(path, self.rate_hz, stated)
         except InputError as error:
-            if columns.is_accelerogram(path):
+            if native_format(path) or columns.is_accelerogram(path, stated):
                 raise
             raise InputError(f"{error} If it is no plain table, its format is not supported. {_CONVERT}") from None
 

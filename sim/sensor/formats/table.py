@@ -1,183 +1,225 @@
-"""A sensor's log from any text table: which columns hold readings and times, and where the gaps are."""
+"""A sensor's log from any table: which columns hold readings, and where the gaps are."""
 
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ...errors import InputError
 from ...files import file_stamp
-from ...signals import Flags, Floats
-from ...tables import Column, DateOrder, DecimalMark, Table, read_table
-from ...tables.cells import MISSING, quote
-from ...tables.clock import CERTAIN_GAP_STEPS, Clock, find_clock
+from ...signals import Flags, Floats, Integers
+from ...tables import Column, Table
+from ...tables.cells import MISSING, plural, quote
+from ...tables.clock import Kind, known
+from ...tables.clocks import chosen_column
+from ...tables.facts import side_columns
+from ...tables.keys import UNSTATED, TableFormat
 from ...tables.numbers import is_number
-from ..log import SensorLog
+from ...tables.reader import open_table
+from ...tables.time_axis import TimeAxis, time_axis
+from ..log import SensorLog, ages_after
 
-_ROW_NUMBER_NAMES = ("", "index", "row", "sample", "n", "no", "nr", "id", "epoch", "unnamed0")
+_ROW_NUMBER_NAMES = ("", "index", "row", "sample", "n", "no", "nr", "id", "epoch", "unnamed0", "record")
 _FEWEST_COUNTED = 20
 _COUNTED_SHARE = 0.9  # a counter may wrap, or skip lost rows
-_UNEVEN = 0.25
+_TOGETHER_SHARE = 0.9  # of the first column's rows, which a column that is logged with it has too
+_APART_SHARE = 0.1
 
 
 def read_log(
     path: Path,
     columns: str | tuple[str, ...] = (),
-    time_column: str | None = None,
+    *old: Any,
+    stated: TableFormat = UNSTATED,
     interval_s: float | None = None,
-    date_order: DateOrder | None = None,
-    decimal: DecimalMark | None = None,
     allow_constant: bool = False,
+    beside: tuple[str, ...] = (),
 ) -> SensorLog:
-    """Read the named columns or, with none, all that hold varying numbers. `interval_s` overrides the file's times."""
+    """Read the named columns or, with none, all that hold varying numbers.
+
+    `interval_s` overrides the file's times. The columns `beside` are read too, but are no readings.
+    """
+    if old:
+        stated, interval_s = TableFormat(time_column=old[0], date_order=old[2], decimal=old[3]), old[1]
     names = (columns,) if isinstance(columns, str) else tuple(columns)
-    return _read_log(path, file_stamp(path), names, time_column, interval_s, date_order, decimal, allow_constant)
+    return _read_log(path, file_stamp(path), names, stated, interval_s, allow_constant, beside)
 
 
 @lru_cache(maxsize=2)
 def _read_log(
     path: Path,
-    _stamp: object,
+    stamp: object,
     names: tuple[str, ...],
-    time_column: str | None,
+    stated: TableFormat,
     interval_s: float | None,
-    date_order: DateOrder | None,
-    decimal: DecimalMark | None,
     allow_constant: bool,
+    beside: tuple[str, ...],
 ) -> SensorLog:
-    table = read_table(path, date_order=date_order, decimal=decimal, skip_cut_lines=True)
-    return log_of(table, names, time_column, interval_s, allow_constant)
-
-
-def reading_names(table: Table) -> list[str]:
-    """The columns that hold numbers, other than times and row numbers."""
-    others = set(table.columns) - set(_clock(table, None, []).columns)
-    found = [column for column in table.columns if column in others and table.holds_numbers(column)]
-    if names := [_name(column) for column in found if not _counts_rows(table, column)]:
-        return names
-    causes = [why_no_numbers(table, column) for column in table.columns if column in others and column not in found]
-    raise InputError(f"{table.path} has no column of readings: {'; '.join(causes) or 'it holds only times'}.")
-
-
-def log_of(
-    table: Table,
-    names: tuple[str, ...],
-    time_column: str | None = None,
-    interval_s: float | None = None,
-    allow_constant: bool = False,
-) -> SensorLog:
-    """As `read_log`, from a table that has been read."""
-    path = table.path
-    notes = [warning.replace(str(path), path.name) for warning in table.warnings]
-    chosen = [_column(table, name) for name in names]
+    table = _table(path, stamp, stated)
+    chosen, others = ([chosen_column(table, name) for name in group] for group in (names, beside))
     if len(set(chosen)) < len(chosen):
         raise InputError(f"{path}: `columns` names one column twice. Name each once.")
-    clock = _clock(table, time_column, chosen)
-    readings = _named_readings(table, chosen, allow_constant) if chosen else _all_readings(table, clock, notes)
-    values = np.column_stack(list(readings.values()))
-    whole = np.isfinite(values).all(axis=1) & np.isfinite(clock.ticks)
-    if whole.sum() < 2:
-        raise InputError(f"{path} is too short: fewer than two rows have a value in every column. Check `columns`.")
-    if not whole.all():
-        notes.append(
-            f"{path.name}: {(~whole).sum():,} row(s) with a missing value are left out as gaps, the first on line "
-            f"{table.lines[whole.argmin()]}."
-        )
-    rows = np.flatnonzero(whole)
-    breaks, step = _gaps(table, clock, rows, notes)
-    if interval_s is None and clock.doubt:
-        fix = "Or set `interval_s`." if clock.columns else "Set `time_column`."
-        notes.append(f"{path.name}: {clock.doubt} {fix}")
-    count = np.arange(len(rows))
-    return SensorLog(
-        str(path),
-        values[rows],
-        clock.times[rows],
-        count - np.maximum.accumulate(np.where(np.r_[True, breaks], count, 0)),
-        tuple(_name(column) for column in readings),
-        tuple(column.unit or "" for column in readings),
-        interval_s or (step if clock.in_seconds else None),
-        tuple(notes),
-        values if np.isnan(values).any() else None,
-    )
+    axis, notes = time_axis(table, stated, tuple(chosen)), list(table.warnings)
+    if chosen:
+        readings = _named_readings(axis.table, chosen, allow_constant, notes)
+    else:
+        readings = _logged_together(path, _all_readings(axis, others, notes), notes)
+    extra = {name: axis.table.readings(column)[0] for name, column in zip(beside, others, strict=True)}
+    return _log(axis, readings, extra, interval_s, notes)
 
 
-def _name(column: Column) -> str:
+@lru_cache(maxsize=1)
+def _table(path: Path, _stamp: object, stated: TableFormat) -> Table:
+    """Kept, since `new` tries one column after another."""
+    return open_table(path, stated, skip_cut_lines=True)
+
+
+def reading_names(path: Any, stated: TableFormat = UNSTATED) -> list[str]:
+    """The columns that hold numbers, other than times and row numbers."""
+    if isinstance(path, Table):
+        path, stated = path.path, TableFormat(date_order=path._date_order, decimal=path._decimal)
+    axis = time_axis(_table(path, file_stamp(path), stated), stated)
+    table, others = axis.table, other_columns(axis)
+    found = list(filter(table.holds_numbers, others))
+    if names := [name_of(column) for column in found if not _counts_rows(table, column, table.readings(column)[0])]:
+        return names
+    causes = [why_no_numbers(table, column) for column in others if column not in found]
+    raise InputError(f"{path} has no column of readings: {'; '.join(causes) or 'it holds only times'}.")
+
+
+def log_of(table: Table, names: tuple[str, ...]) -> SensorLog:
+    return read_log(table.path, names, stated=TableFormat(date_order=table._date_order, decimal=table._decimal))
+
+
+def other_columns(axis: TimeAxis) -> list[Column]:
+    """Those that hold neither times nor an instrument's settings."""
+    taken = [*axis.columns, *side_columns(axis.table)]
+    return [column for column in axis.table.columns if column not in taken]
+
+
+def name_of(column: Column) -> str:
     return column.header or str(column.index)
 
 
 def why_no_numbers(table: Table, column: Column) -> str:
-    texts = (text for text in table.texts(column) if text.casefold() not in MISSING and not is_number(text))
-    return f"{column.label} " + (f"holds text, such as {quote(text)}" if (text := next(texts, "")) else "is empty")
+    texts = table.select(slice(None, None, len(table) // 1000 + 1)).texts(column)
+    words = (text for text in texts if text.casefold() not in MISSING and not is_number(text))
+    return f"{column.label} " + (f"holds text, such as {quote(text)}" if (text := next(words, "")) else "is empty")
 
 
-def _counts_rows(table: Table, column: Column) -> bool:
-    counts = np.diff(table.numbers(column, allow_missing=True)) == 1
-    if len(counts) >= _FEWEST_COUNTED:
-        return bool(counts.mean() >= _COUNTED_SHARE)
-    return column.key in _ROW_NUMBER_NAMES and bool(counts.all())
+def own_rows(axis: TimeAxis, present: Flags) -> tuple[TimeAxis, Integers | slice]:
+    """The axis and the rows of channels that are logged at a rate of their own: for those, other rows are no gaps."""
+    rows = np.flatnonzero(present)
+    if axis.clock.kind is Kind.ROWS or len(rows) < 3 or (np.diff(rows) == 1).mean() >= 0.5:
+        return axis, slice(None)
+    return axis.select(rows), rows
 
 
-def _column(table: Table, name: str) -> Column:
-    """By name or, if it has none, by position from 0."""
-    written = [column for column in table.columns if _name(column) == name]
-    return written[0] if len(written) == 1 else table.column(name)
+def _log(
+    axis: TimeAxis,
+    readings: dict[Column, Floats],
+    beside: dict[str, Floats],
+    interval_s: float | None,
+    notes: list[str],
+) -> SensorLog:
+    path, values = axis.table.path, np.column_stack(list(readings.values()))
+    start = known(axis.running)[0]
+    has_values = np.logical_and.reduce([np.isfinite(column) for column in readings.values()])
+    axis, own = own_rows(axis, has_values)
+    values, clock = values[own], axis.clock
+    whole = has_values[own] & np.isfinite(clock.ticks)
+    rows = np.flatnonzero(whole)
+    if len(rows) < 2:
+        raise InputError(f"{path} is too short: fewer than two rows have a value in every column. Check `columns`.")
+    kept: Integers | slice = slice(None)
+    if len(rows) < len(whole):
+        kept, first = rows, axis.table.place(int(whole.argmin()))
+        notes.append(
+            f"{path}: rows with a missing value are left out as gaps, the first on {first} ({(~whole).sum():,})."
+        )
+    sampling = axis.sampling(rows)
+    notes += sampling.notes
+    if interval_s is None or len(axis.setbacks):
+        notes += axis.notes
+    elapsed_s = None
+    if clock.in_seconds:
+        elapsed_s = axis.running[kept] - start
+    if interval_s is not None and not (clock.in_seconds and abs(interval_s / sampling.interval - 1) < 0.5):
+        elapsed_s = (axis.running[kept] - start) * (interval_s / sampling.interval)
+    return SensorLog(
+        str(path),
+        values[kept],
+        clock.times[kept],
+        ages_after(sampling.breaks),
+        tuple(name_of(column) for column in readings),
+        tuple(column.unit or "" for column in readings),
+        interval_s or (sampling.interval if clock.in_seconds else None),
+        tuple(note.replace(str(path), path.name) for note in notes),
+        None if has_values[own].all() else values,
+        elapsed_s,
+        None if clock.origin is None else clock.origin + np.timedelta64(round(start * 1e6), "us"),
+        {name: column[own][kept] for name, column in beside.items()},
+    )
 
 
-def _named_readings(table: Table, columns: list[Column], allow_constant: bool) -> dict[Column, Floats]:
+def _counts_rows(table: Table, column: Column, values: Floats) -> bool:
+    steps = np.diff(values)
+    if table.names and column.key in _ROW_NUMBER_NAMES and ((steps > 0) & (steps % 1 == 0)).all():
+        return True
+    if len(steps) >= _FEWEST_COUNTED:
+        return bool((steps == 1).mean() >= _COUNTED_SHARE)
+    return column.key in _ROW_NUMBER_NAMES and bool((steps == 1).all())
+
+
+def _is_constant(values: Floats) -> bool:
+    return not np.fmin.reduce(values) < np.fmax.reduce(values)
+
+
+def _named_readings(
+    table: Table, columns: list[Column], allow_constant: bool, notes: list[str]
+) -> dict[Column, Floats]:
     readings = {}
     for column in columns:
         if not table.holds_numbers(column):
             raise InputError(f"{table.path}: {why_no_numbers(table, column)}. Write plain numbers, or choose another.")
-        readings[column] = values = table.numbers(column, allow_missing=True)
-        if np.nanmin(values) == np.nanmax(values) and not allow_constant:
-            raise InputError(
-                f"{table.path}: {column.label} is constant at {np.nanmax(values):g}: it has no noise. Choose another."
-            )
+        readings[column], missing = table.readings(column)
+        notes += missing
+        if _is_constant(readings[column]) and not allow_constant:
+            level = np.fmax.reduce(readings[column])
+            raise InputError(f"{table.path}: {column.label} is constant at {level:g}: it has no noise. Choose another.")
     return readings
 
 
-def _all_readings(table: Table, clock: Clock, notes: list[str]) -> dict[Column, Floats]:
-    readings, skipped = {}, []
-    for column in (column for column in table.columns if column not in clock.columns):
+def _all_readings(axis: TimeAxis, beside: list[Column], notes: list[str]) -> dict[Column, Floats]:
+    table, readings, skipped = axis.table, {}, []
+    for column in (column for column in other_columns(axis) if column not in beside):
         if not table.holds_numbers(column):
             skipped.append(why_no_numbers(table, column))
             continue
-        values = table.numbers(column, allow_missing=True)
-        if np.nanmin(values) == np.nanmax(values):
+        values, missing = table.readings(column)
+        if _is_constant(values):
             skipped.append(f"{column.label} is constant")
-        elif _counts_rows(table, column):
+        elif _counts_rows(table, column, values):
             skipped.append(f"{column.label} counts the rows")
         else:
             readings[column] = values
+            notes += missing
     if not readings:
         raise InputError(f"{table.path} has no column of readings: {'; '.join(skipped) or 'it holds only times'}.")
     if skipped:
-        notes.append(f"{table.path.name}: left out because {'; '.join(skipped)}.")
+        notes.append(f"{table.path}: left out because {'; '.join(skipped)}.")
     return readings
 
 
-def _clock(table: Table, name: str | None, readings: list[Column]) -> Clock:
-    return find_clock(table, _column(table, name) if name else None, readings)
-
-
-def _gaps(table: Table, clock: Clock, rows: np.ndarray, notes: list[str]) -> tuple[Flags, float]:
-    """Which steps between these rows are gaps, and the mean of the others."""
-    name, steps, lines = table.path.name, clock.steps(table, rows), table.lines[rows[1:]]
-    adjacent = np.diff(rows) == 1
-    late = adjacent & (steps > CERTAIN_GAP_STEPS * np.median(steps[steps > 0]))
-    if late.any():
-        notes.append(
-            f"{name}: {late.sum():,} gap(s) in time, the first before line {lines[late.argmax()]}. No window spans one."
-        )
-    kept = adjacent & ~late
-    if not steps[kept].any():
-        raise InputError(f"{table.path} has a gap after every row. Choose `columns` that are logged together.")
-    step = float(steps[kept].mean())
-    if (uneven := kept & (np.abs(steps - step) > _UNEVEN * step)).any():
-        unit = " s" if clock.in_seconds else ""
-        notes.append(
-            f"{name}: the times are uneven, with steps from {steps[kept].min():.4g} to {steps[kept].max():.4g}{unit}, "
-            f"first on line {lines[uneven.argmax()]}. The rows are taken as evenly spaced, {step:.4g}{unit} apart."
-        )
-    return ~kept, step
+def _logged_together(path: Path, readings: dict[Column, Floats], notes: list[str]) -> dict[Column, Floats]:
+    """If hardly a row has all of the columns, those that share the rows of the fullest."""
+    present = {column: np.isfinite(values) for column, values in readings.items()}
+    fullest = max(present.values(), key=np.count_nonzero)
+    if np.logical_and.reduce(list(present.values())).sum() >= _APART_SHARE * fullest.sum():
+        return readings
+    apart = [column for column, rows in present.items() if rows[fullest].mean() < _TOGETHER_SHARE]
+    if apart:
+        listed = ", ".join(repr(name_of(column)) for column in apart)
+        notes.append(f"{path}: left out {plural(len(apart), 'column')} logged on other rows: {listed}. See `columns`.")
+    return {column: values for column, values in readings.items() if column not in apart}

@@ -230,15 +230,6 @@ def test_samples_that_arrive_in_bursts_are_spaced_evenly(read, apart_s):
         assert "bursts" in log.warnings[0] and log.gaps == bool(lost.start)
 
 
-@pytest.mark.parametrize(
-    ("start", "export"), [(b"ULog\x01\x12\x35\x01", "ulog2csv"), (b"#ROSBAG V2.0\n", "rostopic"), (b"\x89MCAP0", "CSV")]
-)
-def test_binary_logs_name_their_export(tmp_path, start, export):
-    (path := tmp_path / "log.bin").write_bytes(start + bytes(range(256)))
-    with pytest.raises(InputError, match=rf"log\.bin is a.*{export}"):
-        inspect(path)
-
-
 def test_inspect_gives_the_noise_of_a_log_at_rest(tmp_path):
     terms = {"gyro_noise_deg_per_sqrt_h": 0.3, "accel_noise_ug_per_sqrt_hz": 100}
     rest = trials(Rest(imu="mems", errors=terms, only=tuple(terms), duration_s=200, rate_hz=20))[0]

@@ -130,7 +130,7 @@ def test_the_older_peer_header_and_values_that_touch(write):
         ("Uncorrected accelerogram 2016 GNS Science\n1 2 3\n", "GeoNet V1A or V2A format, which"),
         ("Some agency\nRecord of today\n 3 1 2 5\n 1 2 3 4\n 2 1\n", "its format is not supported"),
         ("time (s),acc (m/s)\n0,1\n0.1,2\n", "'m/s' is not known"),
-        ("time (min),acc (g)\n0,1\n0.1,2\n", "'min' is not known"),
+        ("time (samples),acc (g)\n0,1\n1,2\n", "rate is unknown.*time_unit"),
         ("t,acc (g)\n" + "".join(f"{k + max(k - 50, 0) * 0.3:.1f},1\n" for k in range(100)), "off an even spacing"),
     ],
 )

@@ -41,11 +41,11 @@ def test_a_temperature_is_no_time(tmp_path):
     assert "no column of times" in log.notes[0]
 
 
-@pytest.mark.parametrize(("start", "step"), [(1700000000000, 10), (45322.5, 1 / 86400)])
-def test_milliseconds_and_day_numbers_are_not_taken_for_seconds(tmp_path, start, step):
+@pytest.mark.parametrize(("start", "step", "interval_s"), [(1700000000000, 10, 0.01), (45322.5, 1 / 86400, 1)])
+def test_milliseconds_and_day_numbers_are_not_taken_for_seconds(tmp_path, start, step, interval_s):
     text = table("timestamp,level", lambda k, x: f"{start + step * k},{x}")
-    assert recorded(tmp_path, text).log.interval_s is None
-    assert recorded(tmp_path, text, interval_s=0.01).log.interval_s == 0.01
+    assert recorded(tmp_path, text).log.interval_s == pytest.approx(interval_s)
+    assert recorded(tmp_path, text, interval_s=0.5).log.interval_s == 0.5
 
 
 def test_calibration_and_trials_share_no_row_and_span_no_gap(tmp_path):
@@ -57,7 +57,7 @@ def test_calibration_and_trials_share_no_row_and_span_no_gap(tmp_path):
     assert signals.values[..., 0].tolist() == [[4, 5, 6], [9, 10, 11], [50, 51, 52], [53, 54, 55]]
     assert (signals.values[0, :, 1].tolist(), truth.faulty[0], scenario.fault_unit) == ([-4, -4.5, -5.5], 1, "kPa")
     assert "missing value are left out as gaps, the first on line 10" in scenario.notes[0]
-    assert "1 gap(s) in time, the first before line 15" in scenario.notes[1]
+    assert "1 gap in time, the first before line 15" in scenario.notes[1]
 
 
 def test_stamps_coarser_than_the_rate_are_uneven_but_no_gaps(tmp_path):

@@ -18,7 +18,7 @@ class PositionReader(SeriesReader):
     domain: ClassVar[str] = "displacement"
 
     def recognises(self, path: Path, head: bytes) -> bool:
-        return holds_positions(path)
+        return holds_positions(path, self.table_format)
 
     def inspect(self, path: Path) -> Inspection:
         try:

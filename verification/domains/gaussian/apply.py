@@ -11,26 +11,30 @@ from ....algorithms.outputs import judged_score
 from ....campaigns.harness.algorithm import CheckedAlgorithm
 from ....sim.errors import InputError
 from ....sim.parameters import Positive
+from ....sim.sensor.formats.table import name_of, other_columns
 from ....sim.signals import Floats, Signals
-from ....sim.tables import Column, DateOrder, DecimalMark, Table, read_table
-from ....sim.tables.clock import Clock, find_clock
+from ....sim.tables import Column
+from ....sim.tables.clock import Kind
+from ....sim.tables.clocks import chosen_column
+from ....sim.tables.keys import TableFormat
+from ....sim.tables.reader import open_table
+from ....sim.tables.time_axis import TimeAxis, time_axis
 from ...report.pieces import Picture
 from ..findings import Applied, alarm_runs
 from ..front_ends import noting_errors
 
 _FEWEST_NOMINAL_ROWS = 20
+_MISSING = "is a missing value. Fill it in, or add --domain sensor, in which it is a gap."
 
 
 @dataclass(frozen=True)
-class ChartApplication:
+class ChartApplication(TableFormat):
     """Runs a detector on one column, as (value - mean) / sigma."""
 
     column: Annotated[str | None, "its name; needed if there are several"] = None
     mean: Annotated[float, "of the values when all is well"] = 0.0
     sigma: Annotated[Positive, "of the values when all is well"] = 1.0
     nominal_rows: Annotated[int, "the first rows, given to `fit` and not judged"] = 0
-    date_order: Annotated[DateOrder | None, "where the dates leave it open"] = None
-    decimal: Annotated[DecimalMark | None, "the decimal mark, where the numbers leave it open"] = None
 
     def apply(self, make_subject: Callable[..., CheckedAlgorithm], paths: list[Path]) -> Applied:
         applied = Applied([], [])
@@ -39,22 +43,24 @@ class ChartApplication:
                 self._add(applied, make_subject(), path)
         return applied
 
-    def _columns(self, table: Table) -> tuple[Column, Clock]:
-        if self.column is not None:
-            column = table.column(self.column if table.names or not self.column.isdecimal() else int(self.column))
-            return column, find_clock(table, readings=[column])
-        clock = find_clock(table)
-        others = [column for column in table.columns if column not in clock.columns]
+    def _column(self, path: Path) -> tuple[Column, TimeAxis]:
+        table = open_table(path, self.table_format)
+        chosen = () if self.column is None else (chosen_column(table, self.column),)
+        axis = time_axis(table, self.table_format, chosen)
+        others = list(chosen) or other_columns(axis)
         if len(others) != 1:
-            names = ", ".join(column.header or str(column.index) for column in others)
+            names = ", ".join(map(name_of, others))
             raise InputError(f"{table.path} has the columns {names}. Choose one with --set column=NAME.")
-        return others[0], clock
+        return others[0], axis
 
     def _add(self, applied: Applied, subject: CheckedAlgorithm, path: Path) -> None:
-        table = read_table(path, date_order=self.date_order, decimal=self.decimal)
-        column, clock = self._columns(table)
-        name, times = column.header or str(column.index), _rising_times(table, clock)
-        values = (table.numbers(column) - self.mean) / self.sigma
+        column, axis = self._column(path)
+        values, notes = axis.table.readings(column)
+        if np.isnan(axis.clock.ticks).any():
+            raise axis.error(int(np.isnan(axis.clock.ticks).argmax()), _MISSING)
+        if np.isnan(values).any():
+            raise axis.table.error(int(np.isnan(values).argmax()), column, _MISSING)
+        name, times, values = name_of(column), axis.clock.times, (values - self.mean) / self.sigma
         least = _FEWEST_NOMINAL_ROWS if subject.needs_fit else 0
         if not least <= self.nominal_rows < len(values):
             raise InputError(
@@ -73,19 +79,10 @@ class ChartApplication:
         assert applied.alarms is not None
         applied.alarms.append({key: column[starts] for key, column in series.items()})
         applied.summary.append(f"{path.name}: {len(starts)} alarm(s) in {len(values):,} rows of {name}.")
-        applied.warnings.extend(table.warnings)
-        if clock.columns and not clock.in_seconds:
-            applied.warnings.append(f"{path.name}: {clock.doubt}")
+        applied.warnings.extend(axis.table.warnings + notes)
+        if axis.clock.kind is not Kind.ROWS:
+            applied.warnings.extend(axis.notes)
         applied.pieces.append(_plot(path.name, times, values, score))
-
-
-def _rising_times(table: Table, clock: Clock) -> np.ndarray:
-    if (missing := np.isnan(clock.ticks)).any():
-        raise table.error(int(missing.argmax()), clock.columns[0], "is a missing value. Fill it in or remove the row.")
-    if len(backward := np.flatnonzero(np.diff(clock.ticks) <= 0)):
-        problem = "is not later than the row before. Sort the rows by time."
-        raise table.error(int(backward[0]) + 1, clock.columns[0], problem)
-    return clock.times
 
 
 def _plot(name: str, times: np.ndarray, values: Floats, score: Floats) -> Picture:

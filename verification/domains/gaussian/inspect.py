@@ -1,67 +1,125 @@
-"""`inspect` for any table of numbers that no other domain claims."""
+"""`inspect` for any table of numbers that no other domain claims, and for the topics of a binary log."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Annotated, ClassVar
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 
 from ....sim.errors import InputError
-from ....sim.runs import is_gap
-from ....sim.sensor.formats.table import why_no_numbers
-from ....sim.tables import DateOrder, DecimalMark, peek_table, read_table
-from ....sim.tables.clock import CERTAIN_GAP_STEPS, find_clock
+from ....sim.parameters import Positive
+from ....sim.runs import GAP_INTERVALS
+from ....sim.sensor.formats.table import name_of, other_columns, own_rows, why_no_numbers
+from ....sim.signals import Flags
+from ....sim.tables import Column
+from ....sim.tables.cells import plural
+from ....sim.tables.clock import Kind
+from ....sim.tables.clocks import chosen_column
+from ....sim.tables.keys import TableFormat
+from ....sim.tables.native import native_format, open_log
+from ....sim.tables.reader import open_table, peek_stated
+from ....sim.tables.time_axis import TimeAxis, time_axis
+from ....sim.tables.topics import TopicsError
 from ..findings import Inspection
 from ..front_ends import date_or_seconds
 
 
-@dataclass(frozen=True)
-class TableReader:
-    """Any table of numbers, as CSV or in columns."""
+@dataclass(frozen=True, kw_only=True)
+class TableReader(TableFormat):
+    """Any table of numbers: text, PX4 ULog, ArduPilot DataFlash, ROS bags, MCAP, Parquet, workbooks and MAT files."""
 
-    date_order: Annotated[DateOrder | None, "where the dates leave it open"] = None
-    decimal: Annotated[DecimalMark | None, "the decimal mark, where the numbers leave it open"] = None
+    columns: Annotated[tuple[str, ...] | str, "names, or with no header positions from 0; by default all"] = ()
+    interval_s: Annotated[Positive | None, "the time between rows, in place of the file's"] = None
 
     domain: ClassVar[str] = "gaussian"
     fallback: ClassVar[bool] = True
+    reads_logs: ClassVar[bool] = True
 
     def recognises(self, path: Path, head: bytes) -> bool:
-        return peek_table(path) is not None
+        return bool(self.stated or native_format(path)) or peek_stated(path, self.table_format) is not None
 
     def inspect(self, path: Path) -> Inspection:
-        table = read_table(path, date_order=self.date_order, decimal=self.decimal)
-        clock = find_clock(table)
-        channels, unread, skipped = [], [], list(table.warnings)
-        for column in (column for column in table.columns if column not in clock.columns):
-            if not table.holds_numbers(column):
-                skipped.append(f"{path.name}: {why_no_numbers(table, column)}.")
-                continue
-            try:
-                samples = int(np.isfinite(table.numbers(column, allow_missing=True)).sum())
-                channels.append({"name": column.header or str(column.index), "samples": samples, "unit": column.unit})
-            except InputError as error:
-                unread.append(str(error))
-        if not channels:
-            unknown = f"{path} is in no format that navbench knows, and has no column of numbers."
-            raise InputError(unread[0] if unread else f"{unknown} {' '.join(skipped[:1])}")
-        skipped += unread
-        rows = np.flatnonzero(np.isfinite(clock.ticks))
-        if clock.doubt:
-            skipped.append(f"{path.name}: {clock.doubt}")
-        if len(rows) < len(table):
-            line = table.lines[np.isfinite(clock.ticks).argmin()]
-            skipped.append(f"{path.name}: {len(table) - len(rows):,} row(s) have no time, the first on line {line}.")
-        if not clock.columns or len(rows) < 2:
-            return Inspection("table", epochs=len(table), channels=channels, skipped=skipped)
-        steps = clock.steps(table, rows)
-        interval = float(np.median(steps[steps > 0]))
-        gaps, is_long = int(is_gap(steps, interval).sum()), steps > CERTAIN_GAP_STEPS * interval
-        if short := gaps - int(is_long.sum()):
-            skipped.append(f"{path.name}: {short:,} gap(s) skip one row; to the sensor domain they are uneven times.")
-        if not steps.all():
-            line, interval = table.lines[rows[steps.argmin() + 1]], float(steps[~is_long].mean())
-            skipped.append(f"{path.name}: times repeat, first on line {line}. The interval is their mean step.")
-        if not clock.in_seconds:
-            return Inspection("table", epochs=len(table), channels=channels, gaps=gaps, skipped=skipped)
-        start, end = map(date_or_seconds, clock.times[rows[[0, -1]]])
-        return Inspection("table", start, end, interval, len(table), channels, gaps, skipped)
+        names = (self.columns,) if isinstance(self.columns, str) else self.columns
+        try:
+            table = open_table(path, self.table_format, skip_cut_lines=True)
+            chosen = tuple(chosen_column(table, name) for name in names)
+            axis = time_axis(table, self.table_format, chosen)
+        except TopicsError as several:
+            return _topics(path, several)
+        found = _inspection(axis, list(chosen) or other_columns(axis))
+        details: dict[str, Any] = {"topic": table.topic} if table.topic else {}
+        if native_format(path) and self.topic is None:
+            details["topics"] = list(open_log(path).topics)
+        notes = [note.replace(str(path), path.name) for note in found.skipped]
+        form, interval_s = native_format(path) or "table", self.interval_s or found.interval_s
+        return replace(found, format=form, interval_s=interval_s, skipped=notes, details=details)
+
+
+def _topics(path: Path, several: TopicsError) -> Inspection:
+    types = open_log(path).types if native_format(path) else {}
+    channels: list[dict[str, Any]] = [{"name": name, "samples": count} for name, count in several.topics.items()]
+    for channel in channels:
+        if channel["name"] in types:
+            channel["type"] = types[channel["name"]]
+    notes = [*several.warnings, f"{path.name} holds {several.holds}. To see one, use --set topic=NAME."]
+    return Inspection(several.format, channels=channels, skipped=notes, details={"topics": list(several.topics)})
+
+
+def _inspection(axis: TimeAxis, columns: list[Column]) -> Inspection:
+    table, clock = axis.table, axis.clock
+    channels, present, unread, notes = [], [], [], list(table.warnings)
+    for column in columns:
+        if not table.holds_numbers(column):
+            notes.append(f"{table.path}: {why_no_numbers(table, column)}.")
+            continue
+        try:
+            values, missing = table.readings(column)
+        except InputError as error:
+            unread.append(str(error))
+            continue
+        present.append(np.isfinite(values))
+        channels.append({"name": name_of(column), "samples": int(present[-1].sum()), "unit": column.unit})
+        notes += missing
+    if not channels:
+        unknown = f"{table.path} is in no format that navbench knows, and has no column of numbers."
+        raise InputError(unread[0] if unread else f"{unknown} {' '.join(notes[:1])}")
+    notes += unread + axis.notes
+    rows = np.flatnonzero(np.isfinite(clock.ticks))
+    if len(rows) < len(table):
+        first = table.place(int(np.isfinite(clock.ticks).argmin()))
+        notes.append(f"{table.path}: {plural(len(table) - len(rows), 'row')} with no time, the first on {first}.")
+    found = Inspection("table", epochs=len(table), channels=channels, skipped=notes)
+    if clock.kind is Kind.ROWS or len(rows) < 2:
+        return found
+    sampling = axis.sampling(rows)
+    gaps = axis.sampling(rows, GAP_INTERVALS).gaps
+    notes += sampling.notes
+    if gaps > sampling.gaps:
+        skips = plural(gaps - sampling.gaps, "gap")
+        notes.append(f"{table.path}: {skips} of one row. To the sensor domain those are uneven times.")
+    found = replace(found, gaps=gaps + len(axis.setbacks))
+    if not clock.in_seconds:
+        return found
+    start, end = map(date_or_seconds, clock.select(rows[[0, -1]]).times)
+    return replace(found, start=start, end=end, interval_s=_shared_interval(axis, sampling.interval, channels, present))
+
+
+def _shared_interval(
+    axis: TimeAxis, row_interval_s: float, channels: list[dict[str, Any]], present: list[Flags]
+) -> float | None:
+    """If channels are logged at rates of their own, each is given its interval."""
+    intervals_s = []
+    for has_value in present:
+        own = own_rows(axis, has_value & np.isfinite(axis.clock.ticks))[0]
+        try:
+            intervals_s.append(row_interval_s if own is axis else own.sampling(np.arange(len(own.table))).interval)
+        except InputError:
+            intervals_s.append(row_interval_s)
+    if set(intervals_s) != {row_interval_s}:
+        for channel, interval_s in zip(channels, intervals_s, strict=True):
+            channel["interval_s"] = _rounded(interval_s)
+    return _rounded(intervals_s[0]) if np.allclose(intervals_s, intervals_s[0], rtol=0.01, atol=0) else None
+
+
+def _rounded(interval_s: float) -> float:
+    return float(f"{interval_s:.7g}")

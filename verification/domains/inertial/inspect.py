@@ -10,7 +10,6 @@ from ....sim.errors import InputError
 from ....sim.files import read_head
 from ....sim.gnss.times import stamps
 from ....sim.inertial.formats.error_files import fit_at_rest, is_kalibr, read_kalibr
-from ....sim.inertial.formats.exports import is_binary_log
 from ....sim.inertial.formats.fix_files import fix_kind, read_fixes
 from ....sim.inertial.formats.fixes import QUALITIES, FixFormat
 from ....sim.inertial.formats.imu_log import ImuFormat, ImuLog, read_imu_log, sensor_columns
@@ -31,8 +30,6 @@ class ImuLogReader(ImuFormat):
     domain: ClassVar[str] = "inertial"
 
     def recognises(self, path: Path, head: bytes) -> bool:
-        if is_binary_log(head):  # so that the user is told how to export it
-            return True
         return (table := peek_table(path)) is not None and all(sensor_columns(table).values())
 
     def inspect(self, path: Path) -> Inspection:

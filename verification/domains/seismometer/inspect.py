@@ -20,7 +20,7 @@ class SeismicReader(ReadOptions):
     domain: ClassVar[str] = "seismometer"
 
     def recognises(self, path: Path, head: bytes) -> bool:
-        return format_of(path) is not None or columns.is_accelerogram(path)
+        return format_of(path) is not None or columns.is_accelerogram(path, self.table_format)
 
     def inspect(self, path: Path) -> Inspection:
         if form := stations.metadata_format(path):

@@ -1,0 +1,195 @@
+"""Times that are dates or times of day: in one column, in two, or spread over a column for each part."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import get_args
+
+import numpy as np
+
+from ..errors import InputError
+from ..signals import Floats
+from ..units import DAY_S
+from .clock import Clock, Kind, known, unwrapped, usual_step
+from .counts import system_of
+from .dates import DateOrder, OpenOrderError, is_clock, is_date, parse_seconds_of_day
+from .names import Column, name_key
+from .table import Table, cells_of, with_date_order
+
+# Each part of a date: its names, and its least and greatest value.
+_PARTS = {
+    "year": ("year|yr|yy|yyyy", 1900, 2200),
+    "month": ("month|mon|mo|mm", 1, 12),
+    "day": ("day|dd|dy|dom", 1, 31),
+    "day of the year": ("doy|dayofyear|jday|julianday|day", 1, 366),
+    "hour": ("hour|hr|hh", 0, 24),
+    "hour and minute": ("hhmm|hrmin|hourminute", 0, 2400),
+    "minute": ("minute|min|mn|mi|mm", 0, 59),
+    "second": ("second|sec|ss", 0, 61),
+    "millisecond": ("millisecond|msec|ms", 0, 1000),
+    "microsecond": ("microsecond|usec|us", 0, 1e6),
+}
+_PART_S = {"hour": 3600, "minute": 60, "second": 1, "millisecond": 1e-3, "microsecond": 1e-6}
+_USUAL_ORDER = ("year", "month", "day", "hour", "minute", "second")
+_DAY_NAMES = re.compile(r"date|ymd|yyyymmdd|datum")
+_HMS_NAMES = re.compile(r"(utc)?time(utc)?|utc|hms|hhmmss")
+_ORDER_WORDS = {"dmy": "day", "mdy": "month", "ymd": "year"}
+_EVEN_STEPS = 2.5
+
+
+def _middle_text(table: Table, column: Column) -> str:
+    return cells_of(table, column).text(len(table) // 2).removesuffix(".0")
+
+
+def holds_dates(table: Table, column: Column) -> bool:
+    """Digits alone are a date if they go down to the minute, as in 202401311230, or if the name says so."""
+    text = _middle_text(table, column)
+    if text.isdecimal():
+        is_named = bool(_DAY_NAMES.fullmatch(column.key)) or (column.key == "datetime")
+        is_timed = len(text) > 8 and text[:2] in ("19", "20") and bool(re.search("time|date|^$", column.key))
+        return is_date(text) and (is_named or is_timed)
+    return table.holds_dates(column) and not table.holds_numbers(column)
+
+
+def holds_compact_times(table: Table, column: Column) -> bool:
+    """Whether a column beside one of days holds times such as 130500."""
+    if not _HMS_NAMES.fullmatch(column.key) or column.unit:
+        return False
+    cells = cells_of(table, column)
+    return all(is_clock(cells.text(row)) for row in (0, len(table) // 2, -1))
+
+
+def date_clock(table: Table, dates: Column, time_of_day: Column | None) -> Clock:
+    """The time of day is added only to dates that have none. An open order of day and month is told by the steps."""
+    try:
+        return _date_clock(table, dates, time_of_day)
+    except OpenOrderError:
+        order = likeliest_order(table, dates, time_of_day)
+        if order is None:
+            raise
+    clock = _date_clock(with_date_order(table, order), dates, time_of_day)
+    return clock.noting(
+        f"{table.path}, {dates.label}: the {_ORDER_WORDS[order]} is taken to come first, since the rows then follow "
+        f"each other best. To state it, set date_order={order}."
+    )
+
+
+def likeliest_order(table: Table, dates: Column, time_of_day: Column | None) -> DateOrder | None:
+    """The one order under which the fewest steps jump or run backward."""
+    jumps: dict[DateOrder, int] = {}
+    for order in get_args(DateOrder):
+        with suppress(InputError):
+            steps = _date_clock(with_date_order(table, order), dates, time_of_day).steps
+            jumps[order] = min(_jumps(steps), _jumps(-steps))
+    best = [order for order in jumps if jumps[order] == min(jumps.values())]
+    return best[0] if len(best) == 1 else None
+
+
+def _jumps(steps: Floats) -> int:
+    return int(np.count_nonzero((steps < 0) | (steps > _EVEN_STEPS * usual_step(steps))))
+
+
+def _date_clock(table: Table, dates: Column, time_of_day: Column | None) -> Clock:
+    times, columns = table.times(dates, allow_missing=True), (dates,)
+    if time_of_day is not None and (times == times.astype("datetime64[D]"))[~np.isnat(times)].all():
+        seconds = parse_seconds_of_day(cells_of(table, time_of_day).as_text())
+        times, columns = times + np.rint(seconds * 1e6).astype("timedelta64[us]"), (time_of_day, dates)
+    has_zone = re.search(r":\d\d.*(Z|UTC|[+-]\d\d:?\d\d)$", _middle_text(table, columns[0]))
+    return Clock.of_dates(columns, times, system_of(columns[0]) or ("utc" if has_zone else None))
+
+
+def time_of_day_clock(table: Table, column: Column) -> Clock:
+    seconds = parse_seconds_of_day(cells_of(table, column).as_text())
+    return Clock(Kind.TIME_OF_DAY, (column,), unwrapped(seconds, DAY_S, DAY_S / 2), system=system_of(column))
+
+
+def named_parts(columns: Sequence[Column]) -> dict[str, Column]:
+    """The columns that are named year, month and so on, if they make a date or a time of day."""
+    free, parts = list(columns), {}
+    for part, (names, _, _) in _PARTS.items():
+        if part in ("month", "day") and ("year" if part == "month" else "month") not in parts:
+            continue
+        if part == "day of the year" and ("day" in parts or "year" not in parts):
+            continue
+        if found := [column for column in free if re.fullmatch(f"({names})s?", name_key(column.header))]:
+            parts[part] = found[0]
+            free.remove(found[0])
+    if "day" in parts or "day of the year" in parts:
+        return parts
+    return {part: parts[part] for part in _PART_S if part in parts} if {"hour", "minute"} <= parts.keys() else {}
+
+
+def parts_in_order(table: Table, columns: Sequence[Column]) -> dict[str, Column]:
+    """The first columns as far as their values fit a date from the year down, or else a time from the hour down."""
+    after_seconds = ("millisecond",), ("microsecond",)
+    with_day_of_year = ("year", "day of the year", "hour and minute", "second")
+    ladders = [(*_USUAL_ORDER[start:], *fraction) for start in (0, 3) for fraction in after_seconds]
+    fits = []
+    for ladder in (*ladders, with_day_of_year):
+        parts: dict[str, Column] = {}
+        for part, column in zip(ladder, columns, strict=False):
+            if not table.holds_numbers(column) or _wrong_values(table.readings(column)[0], part).any():
+                break
+            parts[part] = column
+        fits.append(parts)
+    best = max(fits, key=len)
+    return best if len(best) >= 3 else {}
+
+
+def unnamed_parts_clock(table: Table, columns: Sequence[Column]) -> Clock | None:
+    """From the fewest leading columns that give each row a time of its own: any more may be readings."""
+    parts = list(parts_in_order(table, columns).items())
+    for count in range(3, len(parts) + 1):
+        with suppress(InputError):
+            clock = parts_clock(table, dict(parts[:count]))
+            if len(clock.steps) and (clock.steps > 0).mean() >= 0.99:
+                positions = ",".join(str(column.index) for _, column in parts[:count])
+                return clock.noting(
+                    f"{table.path} has no header. Its first {count} columns are taken as the "
+                    f"{', '.join(part for part, _ in parts[:count])}. To state it, set time_column={positions}."
+                )
+    return None
+
+
+def _wrong_values(values: Floats, part: str) -> np.ndarray:
+    _, least, most = _PARTS[part]
+    wrong = (values < least) | (values > most)
+    return wrong if part == "second" else wrong | (values % 1 > 0)
+
+
+def parts_clock(table: Table, parts: dict[str, Column], dates: Column | None = None) -> Clock:
+    """`dates` is a column of days, for parts that give only the time of day."""
+    values = {part: _part(table, column, part) for part, column in parts.items()}
+    seconds = sum((values[part] * size for part, size in _PART_S.items() if part in values), np.zeros(len(table)))
+    if "hour and minute" in values:
+        seconds += values["hour and minute"] // 100 * 3600 + values["hour and minute"] % 100 * 60
+    columns = tuple(reversed(parts.values()))
+    if "year" in values:
+        days = Clock.of_dates((), _days(table, parts, values))
+    elif dates is not None:
+        days = date_clock(table, dates, None)
+    else:
+        return Clock(Kind.TIME_OF_DAY, columns, unwrapped(seconds, DAY_S, DAY_S / 2))
+    if (known(days.ticks) % DAY_S).any():  # the dates have their own time of day
+        return replace(days, columns=(*days.columns, *columns))
+    return replace(days, columns=(*columns, *days.columns), ticks=days.ticks + seconds)
+
+
+def _part(table: Table, column: Column, part: str) -> Floats:
+    values = table.numbers(column, allow_missing=True)
+    if part == "year":
+        values = np.where(values < 100, values + np.where(values < 69, 2000, 1900), values)
+    if (wrong := _wrong_values(values, part)).any():
+        raise table.error(int(wrong.argmax()), column, f"is no {part}. Correct it, or set time_column.")
+    return values
+
+
+def _days(table: Table, parts: dict[str, Column], values: dict[str, Floats]) -> np.ndarray:
+    day = "day" if "day" in values else "day of the year"
+    months = (12 * (values["year"] - 1970) + values.get("month", 1) - 1).astype("timedelta64[M]")
+    months = np.datetime64("1970-01") + months
+    days = months.astype("datetime64[D]") + (values[day] - 1).astype("timedelta64[D]")
+    if day == "day" and (wrong := (days.astype("datetime64[M]") != months) & ~np.isnat(days)).any():
+        raise table.error(int(wrong.argmax()), parts[day], "is no day of that month. Correct it.")
+    return days.astype("datetime64[us]")

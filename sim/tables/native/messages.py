@@ -1,0 +1,138 @@
+"""ROS messages as columns: a field inside a field is named a.b, and the elements of an array a[0], a[1]."""
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from itertools import islice
+from operator import attrgetter
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ...errors import InputError, import_extra
+from ..arrays import Strings
+from ..cells import plural
+from .bag_records import Channel, Message
+from .log import WIDEST_ARRAY, check_size
+
+Fields: TypeAlias = dict[str, np.ndarray | Strings]
+
+ARRIVAL = "bag_time"
+_BLOCK = 2**10  # messages that are held as objects at once
+_IDL_SEPARATOR = "=" * 80 + "\n"
+# The units that the messages of sensor_msgs define.
+_UNITS = {
+    r"angular_velocity\.[xyz]": "rad/s", r"linear_acceleration\.[xyz]": "m/s2", r"magnetic_field\.[xyz]": "T",
+    "latitude|longitude": "deg", "altitude|range": "m", "temperature": "°C", "fluid_pressure": "Pa", "voltage": "V",
+}  # fmt: skip
+
+
+@dataclass
+class _Plan:
+    """The fields of a type of message, by kind. `arrays` have their length in the first message."""
+
+    numbers: list[str] = field(default_factory=list)
+    texts: list[str] = field(default_factory=list)
+    arrays: dict[str, int] = field(default_factory=dict)
+    left_out: list[str] = field(default_factory=list)
+
+    def add(self, name: str, value: Any) -> None:
+        if isinstance(value, str):
+            self.texts.append(name)
+        elif isinstance(value, int | float):
+            self.numbers.append(name)
+        elif isinstance(value, np.ndarray) and len(value) <= WIDEST_ARRAY:
+            self.arrays[name] = len(value)
+        elif isinstance(value, np.ndarray | list):
+            self.left_out.append(name)
+        else:
+            for inner in value.__dataclass_fields__:
+                if not (inner.isupper() or inner.startswith("__")):  # constants, and the type's name
+                    self.add(f"{name}.{inner}".lstrip("."), getattr(value, inner))
+
+
+def standard_units(kind: str, fields: Fields) -> dict[str, str | None]:
+    units: dict[str, str | None] = {ARRIVAL: "ns"}
+    if kind.startswith("sensor_msgs/"):
+        units |= {name: unit for name in fields for pattern, unit in _UNITS.items() if re.fullmatch(pattern, name)}
+    return units
+
+
+def flattened(path: Path, channel: Channel, messages: Iterator[Message]) -> tuple[Fields, list[str]]:
+    """A topic's columns, and warnings about what is not in them."""
+    damaged: list[int] = []
+    decoded = _decoded(messages, _decoder(path, channel), damaged)
+    block = list(islice(decoded, 1))
+    if not block:
+        raise InputError(f"{path}: no message of {channel.topic} fits its type {channel.type}. Choose another topic.")
+    plan, parts, size = _Plan(), {}, 0
+    plan.add("", block[0][1])
+    while block:
+        for name, values in _columns(plan, block):
+            parts.setdefault(name, []).append(values)
+        size += 8 * len(block) * len(parts)
+        check_size(path, size)
+        # Images are let go one by one.
+        block = list(islice(decoded, 1 if plan.left_out else _BLOCK))
+    fields = {name: _joined(parts.pop(name)) for name in list(parts)}
+    warnings = []
+    if plan.left_out:
+        warnings.append(f"{path}: of {channel.topic}, the lists {', '.join(plan.left_out)} are left out.")
+    if damaged:
+        warnings.append(f"{path}: skipped {plural(len(damaged), 'damaged message')} of {channel.topic}.")
+    return fields, warnings
+
+
+def _decoder(path: Path, channel: Channel) -> Callable[[Any], Any]:
+    types = import_extra("rosbags.typesys", "logs")
+    if channel.encoding not in ("ros1", "cdr"):
+        raise InputError(f"{path}: {channel.topic} is in {channel.encoding}, not in ROS's encoding. Export it as CSV.")
+    store = types.get_typestore(types.Stores.EMPTY if channel.definition else types.Stores.LATEST)
+    if channel.definition.startswith(f"{_IDL_SEPARATOR}IDL: "):
+        for part in channel.definition.split(_IDL_SEPARATOR)[1:]:
+            store.register(types.get_types_from_idl(part.partition("\n")[2]))
+    elif channel.definition:
+        store.register(types.get_types_from_msg(channel.definition, channel.type))
+    if channel.type not in store.types:
+        raise InputError(f"{path} does not define {channel.type}, the type of {channel.topic}. Export that as CSV.")
+    decode = store.deserialize_ros1 if channel.encoding == "ros1" else store.deserialize_cdr
+    return lambda content: decode(content, channel.type)
+
+
+def _decoded(
+    messages: Iterator[Message], decode: Callable[[Any], Any], damaged: list[int]
+) -> Iterator[tuple[int, Any]]:
+    for time_ns, content in messages:
+        try:
+            message = decode(content)
+        except Exception:  # rosbags generates its decoders, which raise whatever the bytes lead to
+            damaged.append(time_ns)
+        else:
+            yield time_ns, message
+
+
+def _columns(plan: _Plan, block: list[tuple[int, Any]]) -> Iterator[tuple[str, np.ndarray | list[str]]]:
+    times_ns, messages = zip(*block, strict=True)
+    yield ARRIVAL, np.array(times_ns)
+    if plan.numbers:
+        numbers = np.array(list(map(attrgetter(*plan.numbers), messages)), float).reshape(len(block), -1)
+        yield from ((name, numbers[:, index].copy()) for index, name in enumerate(plan.numbers))
+    for name, length in plan.arrays.items():
+        values = _stacked(list(map(attrgetter(name), messages)), length)
+        yield from ((f"{name}[{index}]", values[:, index].copy()) for index in range(length))
+    for name in plan.texts:
+        yield name, list(map(attrgetter(name), messages))
+
+
+def _stacked(arrays: list[np.ndarray], length: int) -> np.ndarray:
+    """An array of another length than the first is missing: its elements need not mean the same."""
+    if set(map(len, arrays)) != {length}:
+        arrays = [array if len(array) == length else np.full(length, np.nan) for array in arrays]
+    return np.concatenate(arrays, dtype=float).reshape(len(arrays), length)
+
+
+def _joined(parts: list[Any]) -> np.ndarray | Strings:
+    if isinstance(parts[0], list):
+        return Strings.of([text for part in parts for text in part])
+    return np.concatenate(parts)
