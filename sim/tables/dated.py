@@ -82,7 +82,7 @@ def likeliest_order(table: Table, dates: Column, time_of_day: Column | None) -> 
         with suppress(InputError):
             steps = _date_clock(with_date_order(table, order), dates, time_of_day).steps
             jumps[order] = min(_jumps(steps), _jumps(-steps))
-    best = [order for order in jumps if jumps[order] == min(jumps.values())]
+    best: list[DateOrder] = [order for order in jumps if jumps[order] == min(jumps.values())]
     return best[0] if len(best) == 1 else None
 
 

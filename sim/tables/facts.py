@@ -47,5 +47,5 @@ def stated_interval_clock(table: Table) -> Clock | None:
             interval_s = 1 / (number * factor)
         if interval_s:
             note = f"{table.path} has no column of times. By its {name!r}, the rows are {interval_s:g} s apart."
-            return Clock(Kind.SECONDS, (), interval_s * np.arange(len(table)), notes=(note,))
+            return Clock(Kind.SECONDS, (), np.arange(len(table), dtype=np.float64) * interval_s, notes=(note,))
     return None

@@ -30,7 +30,8 @@ class LayoutKeys:
     @property
     def table_format(self) -> "TableFormat":
         """Those of this object's settings that say how to read a table."""
-        return TableFormat(**{key.name: getattr(self, key.name, key.default) for key in fields(TableFormat)})
+        names = [key.name for key in fields(TableFormat) if hasattr(self, key.name)]
+        return TableFormat(**{name: getattr(self, name) for name in names})
 
 
 @dataclass(frozen=True, kw_only=True)

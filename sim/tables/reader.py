@@ -10,7 +10,7 @@ from ..files import read_head, read_text
 from .clocks import find_clock
 from .dates import DateOrder
 from .keys import UNSTATED, TableFormat
-from .native import native_format, open_log
+from .native.formats import native_format, open_log
 from .numbers import DecimalMark
 from .series import find_series, label_columns
 from .table import Table

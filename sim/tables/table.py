@@ -251,7 +251,7 @@ class Table:
         if isinstance(cells, Values) and cells.array.dtype.kind == "M" and clocks is None:
             times = cells.array.astype("datetime64[us]")
         else:
-            times = parse_times(cells.as_text(), clocks and clocks.as_text(), self._date_order)
+            times = parse_times(cells.as_text(), None if clocks is None else clocks.as_text(), self._date_order)
         if clocks is not None and not allow_missing:
             self.times(which)  # a missing date is reported in its own column
         _check_missing(cells if clocks is None else clocks, np.isnat(times), allow_missing)

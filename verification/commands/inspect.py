@@ -9,7 +9,7 @@ from typing import Any
 from ...campaigns.plugins.component import Component
 from ...sim.errors import InputError
 from ...sim.files import HEAD_BYTES, read_bytes
-from ...sim.tables.native import native_format
+from ...sim.tables.native.formats import native_format
 from ..config import catalog
 from ..results.file import strict
 

@@ -12,7 +12,7 @@ from ...parameters import Positive
 from ...tables import DateOrder, DecimalMark
 from ...tables.keys import TableFormat
 from ...tables.names import name_key, parse_column, unit_key
-from ...tables.native import native_format
+from ...tables.native.formats import native_format
 from ...units import UNITS_M_PER_S2
 from ..recording import ACCELERATION, COUNTS, Channel, SeismicRecord
 from . import agencies, columns, stations, strong_motion, waveforms

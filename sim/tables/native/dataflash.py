@@ -55,7 +55,7 @@ def _formats(data: Bytes, offsets: Integers, types: Bytes) -> dict[int, Any]:
     """pymavlink's description of each type of message, with its units."""
     reader, formats = import_extra("pymavlink.DFReader", "logs"), {}
     for at in offsets[types == _FMT].tolist():
-        code, length, *texts = struct.unpack_from("<BB4s16s64s", data, at + 3)
+        code, length, *texts = struct.unpack_from("<BB4s16s64s", data.data, at + 3)
         name, letters, columns = map(reader.null_term, texts)
         with suppress(Exception), redirect_stdout(io.StringIO()):  # it raises a bare Exception at an unknown letter
             layout = reader.DFFormat(code, name, length, letters, columns)
@@ -65,7 +65,7 @@ def _formats(data: Bytes, offsets: Integers, types: Bytes) -> dict[int, Any]:
     def messages(name: str) -> Iterator[list[Any]]:
         for layout in (layout for layout in formats.values() if layout.name == name):
             for at in offsets[types == layout.type].tolist():
-                values = struct.unpack_from(layout.msg_struct, data, at + 3)[1:]
+                values = struct.unpack_from(layout.msg_struct, data.data, at + 3)[1:]
                 yield [reader.null_term(value) if isinstance(value, bytes) else value for value in values]
 
     units = {chr(letter): label for letter, label in messages("UNIT")}
@@ -120,7 +120,7 @@ def _index(data: Bytes) -> tuple[Integers, int, bool]:
     lengths[_FMT] = _FMT_BYTES
     count = at = end = skipped = 0
     while at + 3 <= len(data):
-        length = lengths[data[at + 2]] if _is_sync(data, at) else 0
+        length = int(lengths[data[at + 2]]) if _is_sync(data, at) else 0
         if length and at + length > len(data):
             return offsets[:count].astype(np.int64), skipped, True
         # Damage inside a message shows in the start of the next.
@@ -133,7 +133,7 @@ def _index(data: Bytes) -> tuple[Integers, int, bool]:
         count, skipped, at, end = count + 1, skipped + at - end, at + length, at + length
     left = len(data) - end
     is_cut = left > _PAGE_BYTES or (0 < left < 3 and data[end] == _SYNC_1)
-    return offsets[:count].astype(np.int64), skipped, is_cut
+    return offsets[:count].astype(np.int64), skipped, bool(is_cut)
 
 
 @njit(cache=True)

@@ -38,7 +38,7 @@ def open_log(path: Path, form: str) -> NativeLog:
 
     def table(topic: str, stated: TableFormat) -> Table:
         fields = {name: values for name, values in topics[topic].items() if "_padding" not in name}
-        units = dict.fromkeys(("timestamp", "timestamp_sample"), "us")
+        units = {"timestamp": "us", "timestamp_sample": "us"}
         return array_table(path, topic, fields, stated, warnings, units=units, clock="timestamp")
 
     return NativeLog(form, {name: len(next(iter(fields.values()))) for name, fields in topics.items()}, table, warnings)

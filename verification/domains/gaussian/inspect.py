@@ -16,7 +16,7 @@ from ....sim.tables.cells import plural
 from ....sim.tables.clock import Kind
 from ....sim.tables.clocks import chosen_column
 from ....sim.tables.keys import TableFormat
-from ....sim.tables.native import native_format, open_log
+from ....sim.tables.native.formats import native_format, open_log
 from ....sim.tables.reader import open_table, peek_stated
 from ....sim.tables.time_axis import TimeAxis, time_axis
 from ....sim.tables.topics import TopicsError

@@ -60,7 +60,7 @@ def test_inspect(tmp_path):
         ("Datum;Uhrzeit", lambda k: f"14.03.2024;08:00:{k:02}", 1.0),
         ("Time (min)", str, 60.0),
         ("millis", lambda k: 100 * k, 0.1),
-        ("timestamp", lambda k: 1700000000000 + 100 * k, None),
+        ("timestamp", lambda k: 1700000000000 + 100 * k, 0.1),
     ],
 )
 def test_inspect_and_apply_find_the_same_times(tmp_path, header, time, interval_s):
@@ -70,4 +70,4 @@ def test_inspect_and_apply_find_the_same_times(tmp_path, header, time, interval_
     assert [found["interval_s"], log.interval_s] == pytest.approx([interval_s] * 2)
     assert (found["gaps"], len(log.stretches()), [one["name"] for one in found["channels"]]) == (1, 2, ["p"])
     assert "'Status' holds text" in found["skipped"][0]
-    assert ("since 1970" in found["skipped"][-1]) == (interval_s is None)
+    assert ("since 1970" in str(found["skipped"])) == (header == "timestamp")
