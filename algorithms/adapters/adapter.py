@@ -8,7 +8,7 @@ import numpy as np
 from ...sim.errors import InputError, PluginError, suggest
 from ...sim.parameters import Index
 from ...sim.signals import Flags, Floats, Signals
-from ..outputs import Detection, Estimate
+from ..outputs import ESTIMATE_OUTPUTS, Detection, Estimate
 from .inputs import ImuSteps
 
 Role = Literal[
@@ -35,7 +35,7 @@ INNOVATION_ROLES = ("innovation", "innovation_covariance")
 _OF_FILTERS = ("covariance", *INNOVATION_ROLES)
 _ROLES_OF = {
     "score": ("score", "judged", "statistic", "excluded", "protection_level", "estimate"),
-    "estimate": ("estimate", "valid", "sigma", *_OF_FILTERS),
+    "estimate": ESTIMATE_OUTPUTS,
 }
 
 
@@ -83,11 +83,7 @@ def adapter_remarks(plugin: Any, signals: Signals) -> tuple[str, ...]:
 
 def methods_with(roles: Collection[str]) -> tuple[str, ...]:
     """The methods that these outputs make up. A filter that also gives its gate's score has both."""
-    if "score" not in roles:
-        return ("estimate",)
-    if "estimate" in roles and any(role in roles for role in _OF_FILTERS):
-        return ("score", "estimate")
-    return ("score",)
+    return tuple(method for method in _ROLES_OF if method in roles)
 
 
 def chosen_outputs(stated: Mapping[Role, str | tuple[str, ...]] | None, offered: Collection[str], owner: str) -> Roles:
@@ -137,7 +133,7 @@ def at_epochs(roles: Roles, arrays: Mapping[str, Floats], steps: ImuSteps | None
 
 def assembled(method: str, roles: Roles, arrays: Mapping[str, Floats], warm_up_epochs: int) -> Detection | Estimate:
     """The result of a method, from outputs of the shape (trials, epochs, ...)."""
-    flags = _flags(roles, arrays, {"score": "judged", "estimate": "valid"}[method])
+    flags = _flags(roles, arrays, _mask_of(method, roles))
     if warm_up_epochs:
         shape = arrays[roles[method][0]].shape[:2]
         is_warm = np.broadcast_to(np.arange(shape[1]) >= warm_up_epochs, shape)
@@ -146,6 +142,13 @@ def assembled(method: str, roles: Roles, arrays: Mapping[str, Floats], warm_up_e
         return _detection(roles, arrays, flags)
     claims: dict[str, Any] = {role: _joined(roles, arrays, role) for role in ("sigma", *_OF_FILTERS)}
     return Estimate(np.asarray(_joined(roles, arrays, "estimate")), valid=flags, **claims)
+
+
+def _mask_of(method: str, roles: Roles) -> str:
+    """A monitor's solution holds where it judges. A filter goes on between the updates that its gate judges."""
+    if method == "estimate" and any(role in roles for role in ("valid", *_OF_FILTERS)):
+        return "valid"
+    return "judged"
 
 
 def _detection(roles: Roles, arrays: Mapping[str, Floats], judged: Flags | None) -> Detection:

@@ -12,8 +12,9 @@ from ...sim.errors import InputError, PluginError
 from ...sim.signals import Signals
 from ..outputs import Detection
 from .adapter import WarmUp
-from .inputs import Inputs, numeric_inputs
-from .library import Library, load_library
+from .c_code.code import Code, Flags, Folder, LibraryFile, Sources
+from .c_code.library import Library
+from .inputs import Inputs, imu_steps, numeric_inputs
 
 
 @dataclass(frozen=True)
@@ -28,24 +29,32 @@ class CFunction:
     from its initial state, writes a score for every epoch after the warm-up, and returns 0.
     """
 
-    library: Annotated[Path, "the shared library"]
-    function: Annotated[str, "the function's name"]
+    library: LibraryFile = None
+    function: Annotated[str, "the function's name"] = ""
     parameters: Annotated[tuple[float, ...], "passed as an array"] = ()
     warm_up_epochs: WarmUp = 0
     inputs: Inputs = ("values",)
+    sources: Sources = ()
+    flags: Flags = None
+    folder: Folder = Path()
 
     wraps: ClassVar[str] = "C code"
 
     def __post_init__(self) -> None:
         if not self.inputs:
             raise InputError("inputs is empty. Name at least one field of the signals.")
-        library = load_library(Path(self.library))
-        _function(library, self.function)
-        vars(self)["_digest"] = library.digest
+        if not self.function:
+            raise InputError("the key 'function' is missing. Add it.")
+        code = Code.of(self.library, self.sources, self.flags, self.folder)
+        vars(self).update(_code=code, _snapshot=code.load().snapshot)
+        _function(self._library(), self.function)
+
+    def _library(self) -> Library:
+        return vars(self)["_code"].load_as(vars(self)["_snapshot"])
 
     def input_files(self) -> list[Path]:
-        """The library, whose hash goes into the results."""
-        return [Path(self.library)]
+        """The library, or the sources and their headers. Their hashes go into the results."""
+        return vars(self)["_snapshot"].files
 
     def score(self, signals: Signals) -> Detection:
         """Call the function on each trial.
@@ -56,12 +65,12 @@ class CFunction:
         Returns:
             The scores, (trials, epochs).
         """
-        trials, epochs = signals.values.shape[:2]
         inputs = numeric_inputs(signals, self.inputs)
+        trials, epochs = inputs[0].shape[:2]
         values = inputs[0] if len(inputs) == 1 else np.concatenate(inputs, axis=2)
         parameters = np.array(self.parameters, dtype=np.float64)
         score = np.full((trials, epochs), np.nan)  # so that an epoch that the function skips is an error
-        library = load_library(Path(self.library), vars(self)["_digest"])
+        library = self._library()
         call = _function(library, self.function)
         first_value, first_score, settings = values.ctypes.data, score.ctypes.data, parameters.ctypes.data
         value_bytes, score_bytes, channels = values[0].nbytes, score[0].nbytes, values.shape[2]
@@ -72,9 +81,13 @@ class CFunction:
                 )
                 if status != 0:
                     raise PluginError(
-                        f"{self.function} in {self.library} returned {status}; a call that works returns 0."
+                        f"{self.function} in {vars(self)['_code'].name} returned {status}; a call that works returns 0."
                     )
-        return Detection(score, judged=np.arange(epochs) >= self.warm_up_epochs if self.warm_up_epochs else None)
+        if steps := imu_steps(signals, self.inputs):
+            score = steps.highest(score)
+        if not self.warm_up_epochs:
+            return Detection(score)
+        return Detection(score, judged=np.arange(score.shape[1]) >= self.warm_up_epochs)
 
 
 @cache

@@ -48,6 +48,8 @@ class Command(Adapter):
     wraps: ClassVar[str] = "an outside program"
 
     def __post_init__(self) -> None:
+        if self.outputs and not methods_with(self.outputs):
+            raise InputError('outputs names no `score` or `estimate`. Add one, as in outputs = { score = "NAME" }.')
         if isinstance(self.command, str) or not self.command:
             raise InputError('command must be a list, as in ["octave-cli", "monitor.m", "{input}", "{output}"].')
         used = {name for argument in self.command for name in _PLACEHOLDER.findall(str(argument))}

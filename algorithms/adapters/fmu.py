@@ -1,41 +1,27 @@
 """A detector or estimator that is a co-simulation FMU, of FMI 2 or 3."""
 
-import atexit
-import ctypes
-import hashlib
-import importlib
-import io
 import math
 import pickle
-import re
-import shutil
-import tempfile
-import threading
-from collections import defaultdict, deque
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
 
-from ...sim.errors import InputError, PluginError, import_extra, suggest
-from ...sim.files import read_bytes
+from ...sim.errors import InputError
 from ...sim.parameters import Positive
 from ...sim.signals import Floats, Signals
 from ..outputs import Detection, Estimate
 from .adapter import Adapter, Outputs, WarmUp, methods_with
-from .native_loop import ADDRESS, Call, Cell, Feed, NativeLoop, Step, Take, address_of
-from .ports import Connections, Memory, Port, Wiring, flattened
+from .fmi.binary import Binary, load_binary
+from .fmi.probe import Finding, Probe
+from .fmi.trials import FirstSample, Trials
+from .fmi.variables import Variables
+from .inputs import imu_steps, numeric_inputs
+from .ports import Connections, Wiring, flattened
 
-_FMI2_TYPES = {"Real": "float64", "Integer": "int32", "Boolean": "int32"}
-_FMI3_TYPES = {"Boolean": "bool"} | {
-    name: name.lower() for name in ("Float32", "Float64", *(f"{u}Int{n}" for u in ("", "U") for n in (8, 16, 32, 64)))
-}
-_STATUSES = {2: "discard", 3: "error", 4: "fatal", 5: "pending"}
-_WARNING = 1
-_LAST_MESSAGES = 10
+_SAME_PERIOD = 1e-6  # relative; an exporter may write a period in single precision
 
-_binaries: dict[str, "_Binary"] = {}
 _models: dict[tuple[str, bytes], "_Model"] = {}
 
 
@@ -44,7 +30,7 @@ class Fmu(Adapter):
     """A co-simulation FMU of FMI 2 or 3, such as Simulink exports. It needs the extra `fmi`.
 
     Each trial gets a new instance, which starts at time 0. At every epoch the inputs are set, the FMU advances by one
-    step, and the outputs are read.
+    step, and the outputs are read. For an FMU that takes a sample during its initialisation, that is the first epoch.
     """
 
     file: Annotated[Path, "the .fmu file"]
@@ -55,11 +41,14 @@ class Fmu(Adapter):
     step_s: Annotated[
         Positive | None, "the step size; by default the signals' interval, or else the FMU's default step, or 1"
     ] = None
+    first_sample: Annotated[
+        FirstSample | None, "whether it takes its first sample in a step or in its initialisation; by default probed"
+    ] = None
 
     wraps: ClassVar[str] = "an FMU"
 
     def __post_init__(self) -> None:
-        vars(self)["_key"] = _binary(Path(self.file)).digest, pickle.dumps(vars(self))
+        vars(self)["_key"] = load_binary(Path(self.file)).digest, pickle.dumps(vars(self))
         self._model()
 
     def input_files(self) -> list[Path]:
@@ -70,10 +59,7 @@ class Fmu(Adapter):
         """Kept apart from this object, which stays plain data that can be sent to a worker."""
         key = vars(self)["_key"]
         if key not in _models:
-            binary = _binaries.get(key[0]) or _binary(Path(self.file))
-            if binary.digest != key[0]:
-                raise InputError(f"{self.file} has changed since the algorithm was built. Run again.")
-            _models[key] = _Model(self, binary)
+            _models[key] = _Model(self, load_binary(Path(self.file), key[0]))
         return _models[key]
 
     def _gives(self, method: str) -> bool:
@@ -82,175 +68,98 @@ class Fmu(Adapter):
     def _run(self, signals: Signals, method: str) -> Detection | Estimate:
         return self._model().run(signals, method)
 
-
-def _binary(path: Path) -> "_Binary":
-    content = read_bytes(path)
-    digest = hashlib.sha256(content).hexdigest()
-    if digest not in _binaries:
-        _binaries[digest] = _Binary(path, content, digest)
-    return _binaries[digest]
+    def _remarks(self, signals: Signals) -> list[str]:
+        return self._model().remarks(signals)
 
 
-class _Binary:
-    """An FMU, unpacked and loaded by FMPy."""
+@dataclass(frozen=True)
+class _Plan:
+    """How signals of one shape and interval are fed, and the sentences that say so."""
 
-    def __init__(self, path: Path, content: bytes, digest: str) -> None:
-        fmpy = import_extra("fmpy", "fmi")
-        self.name, self.digest, self.lock = path.name, digest, threading.Lock()
-        self.messages: deque[str] = deque(maxlen=_LAST_MESSAGES)
-        folder = tempfile.mkdtemp(prefix="navbench-fmu-")
-        atexit.register(shutil.rmtree, folder, ignore_errors=True)
-        try:
-            fmpy.extract(io.BytesIO(content), folder)
-            self.description = description = fmpy.read_model_description(folder, validate=False)
-        except Exception as error:
-            raise InputError(f"{path} cannot be read as an FMU: {error}. Export it again.") from None
-        self.version = description.fmiVersion[0]
-        if self.version not in "23" or description.coSimulation is None:
-            raise InputError(f"{path} is no co-simulation FMU of FMI 2 or 3. Export it as one.")
-        self._fmi = fmi = importlib.import_module(f"fmpy.fmi{self.version}")
-        try:
-            self._slave = getattr(fmi, f"FMU{self.version}Slave")(
-                guid=description.guid,
-                modelIdentifier=description.coSimulation.modelIdentifier,
-                unzipDirectory=folder,
-            )
-        except Exception as error:
-            platforms = ", ".join(sorted(found.name for found in Path(folder).glob("binaries/*"))) or "no platform"
-            raise InputError(
-                f"{path} cannot be loaded: {error} This is {fmpy.platform}, and it has binaries for {platforms}. "
-                "Export it for this platform or, if it holds its sources, run `fmpy compile` on it."
-            ) from None
-        self._options = {"callbacks": self._callbacks()} if self.version == "2" else {"logMessage": self._log}
-
-    def _callbacks(self) -> Any:
-        fmi, callbacks = self._fmi, self._fmi.fmi2CallbackFunctions()
-        callbacks.logger = fmi.fmi2CallbackLoggerTYPE(self._log)
-        callbacks.allocateMemory = fmi.fmi2CallbackAllocateMemoryTYPE(fmi.calloc)
-        callbacks.freeMemory = fmi.fmi2CallbackFreeMemoryTYPE(fmi.free)
-        # The proxy fills in the message's printf arguments.
-        importlib.import_module("fmpy.logging").addLoggerProxy(ctypes.byref(callbacks))
-        return callbacks
-
-    def _log(self, *arguments: Any) -> None:
-        self.messages.append((arguments[-1] or b"").decode(errors="replace"))
-
-    def function(self, name: str) -> int:
-        return address_of(self._slave.dll[name])
-
-    def instantiate(self) -> int:
-        self.messages.clear()
-        try:
-            self._slave.instantiate(**self._options)
-        except Exception as error:
-            raise self.failure(f"could not be instantiated ({error})") from None
-        return ctypes.cast(self._slave.component, ctypes.c_void_p).value or 0
-
-    def free(self) -> None:
-        getattr(self._slave, f"fmi{self.version}FreeInstance")(self._slave.component)
-
-    def failure(self, problem: str) -> PluginError:
-        log = "".join(f"\n  {message}" for message in self.messages)
-        return PluginError(f"{self.name} {problem}." + (f" Its last messages:{log}" if log else ""))
+    trials: Trials
+    step_s: float
+    remarks: list[str]
 
 
 class _Model:
-    def __init__(self, settings: Fmu, binary: _Binary) -> None:
-        self._settings, self._binary, self._memory = settings, binary, Memory()
-        self._is_fmi2 = binary.version == "2"
-        self._instance, self._step_s = self._memory.cell(ADDRESS), self._memory.cell(np.float64)
-        self._transfers: dict[Port, tuple[str, tuple[int, ...]]] = {}
-        inputs, known = self._ports("input"), self._ports("parameter")
-        values = dict(flattened(settings.parameters or {}))
-        for name in values.keys() - known.keys() - inputs.keys():
-            raise InputError(f"parameters: {binary.name} has no {name!r}. {suggest(name, known | inputs)}")
-        self._constants = {(known | inputs)[name]: value for name, value in values.items()}
-        self._puts = [put for port, value in self._constants.items() for put in port.set_to(value)]
-        self._inputs = [port for name, port in inputs.items() if name not in values]
-        outputs = list(self._ports("output").values())
-        self.wiring = Wiring(binary.name, self._inputs, outputs, settings.inputs, settings.outputs)
-        self._loops: dict[tuple[int, ...], tuple[list[Feed], NativeLoop]] = {}
-
-    def _ports(self, causality: str) -> dict[str, Port]:
-        """The numeric variables. FMI 2 has no arrays, so its u[1], u[2], ... make up one port u."""
-        types, enumeration = (_FMI2_TYPES, "Integer") if self._is_fmi2 else (_FMI3_TYPES, "Int64")
-        groups = defaultdict(list)
-        for variable in self._binary.description.modelVariables:
-            kind = enumeration if variable.type == "Enumeration" else variable.type
-            if variable.causality == causality and kind in types:
-                element = re.fullmatch(r"(.+)\[([\d, ]+)\]", variable.name)
-                index = [int(number) for number in re.findall(r"\d+", element[2])] if element else []
-                groups[element[1] if element else variable.name, kind].append((index, variable))
-        ports = {}
-        for (name, kind), elements in groups.items():
-            variables = [variable for _, variable in sorted(elements, key=lambda pair: pair[0])]
-            size = sum(math.prod(variable.shape or ()) for variable in variables)
-            ports[name] = port = self._memory.port(name, types[kind], size)
-            references = self._memory.hold(np.array([one.valueReference for one in variables], dtype=np.uint32))
-            self._transfers[port] = kind, (references, len(variables), port.address, *([] if self._is_fmi2 else [size]))
-        return ports
-
-    def _call(self, name: str, *arguments: Cell | int) -> Call:
-        name = f"fmi{self._binary.version}{name}"
-        status = self._memory.cell(np.int32)
-        return Call(name, self._binary.function(name), (self._instance, *arguments), status, _WARNING)
-
-    def _transfer(self, verb: str, ports: Any) -> list[Call]:
-        return [self._call(verb + self._transfers[port][0], *self._transfers[port][1]) for port in ports]
-
-    def _loop(self, widths: tuple[int, ...]) -> tuple[list[Feed], NativeLoop]:
-        """The last two arrays are the time, and whether the FMU asked to end the simulation."""
-        if widths not in self._loops:
-            feeds, cell = self.wiring.feeds(widths), self._memory.cell
-            no, zero, time_s, has_ended = cell(np.int32), cell(np.float64), cell(np.float64), cell(np.bool_)
-            experiment = no, zero, zero, no, zero  # no tolerance, a start at 0, and no stop time
-            if self._is_fmi2:
-                start = [self._call("SetupExperiment", *experiment), self._call("EnterInitializationMode")]
-                advance = self._call("DoStep", time_s, self._step_s, 1)
-            else:
-                start = [self._call("EnterInitializationMode", *experiment)]
-                flags = (flag.address for flag in (cell(np.bool_), has_ended, cell(np.bool_), cell(np.float64)))
-                advance = self._call("DoStep", time_s, self._step_s, 1, *flags)
-            inputs: list[Step] = [*feeds, *self._transfer("Set", self._inputs)]
-            before = [*self._puts, *self._transfer("Set", self._constants), *start, *inputs]
-            each_epoch = [*inputs, Feed(time_s, len(widths) - 2, 0), advance, Take(has_ended, len(widths) - 1, 0)]
-            each_epoch += [*self._transfer("Get", self.wiring.outputs), *self.wiring.takes()]
-            before.append(self._call("ExitInitializationMode"))
-            self._loops[widths] = feeds, NativeLoop(before, each_epoch, [self._call("Terminate")], widths)
-        return self._loops[widths]
+    def __init__(self, settings: Fmu, binary: Binary) -> None:
+        self._settings, self._binary = settings, binary
+        self._variables = variables = Variables(binary, dict(flattened(settings.parameters or {})))
+        self.wiring = Wiring(binary.name, variables.inputs, variables.outputs, settings.inputs, settings.outputs)
+        self._plans: dict[tuple[tuple[int, ...], float | None], _Plan] = {}
 
     def run(self, signals: Signals, method: str) -> Detection | Estimate:
-        trials, epochs = self.wiring.arrays(signals)[0].shape[:2]
-        usual_step_s = getattr(self._binary.description.defaultExperiment, "stepSize", None)
-        step_s = float(self._settings.step_s or signals.interval_s or usual_step_s or 1.0)
-        arrays = self.wiring.arrays(signals)
-        arrays += [np.tile(step_s * np.arange(epochs)[:, None], (trials, 1, 1)), np.zeros((trials, epochs, 1))]
+        inputs = numeric_inputs(signals, self.wiring.fields)
         with self._binary.lock:
-            feeds, loop = self._loop(tuple(array.shape[2] for array in arrays))
-            self.wiring.require_fit(feeds, arrays)
-            self._step_s.write(step_s)
-            for trial in range(trials):
-                self._run_trial(loop, arrays, trial)
+            plan = self._plan(signals, inputs)
+            self.wiring.require_fit(plan.trials.feeds, inputs)
+            outputs = plan.trials.run(inputs, plan.step_s)
             # State that outlives an instance shows in the first trial, and a latched alarm in the highest.
-            peaks = np.nan_to_num(arrays[len(self.wiring.fields)], nan=-np.inf).max(axis=(1, 2))
-            for trial in (0, int(peaks.argmax())) if trials > 1 else ():
-                before = self.wiring.outputs_of(arrays, trial)
-                self._run_trial(loop, arrays, trial)
-                if before != self.wiring.outputs_of(arrays, trial):
-                    raise self._binary.failure(
-                        "gave other outputs when a trial was run again in a new instance. It keeps state in global "
-                        "variables, or draws unseeded random numbers. Export it with support for several instances"
-                    )
-        return self.wiring.result(method, signals, arrays, self._settings.warm_up_epochs)
+            peaks = np.nan_to_num(outputs[0], nan=-np.inf).max(axis=(1, 2))
+            for trial in (0, int(peaks.argmax())) if len(peaks) > 1 else ():
+                plan.trials.require_repeatable(inputs, outputs, plan.step_s, trial)
+        return self.wiring.result(method, signals, inputs + outputs, self._settings.warm_up_epochs)
 
-    def _run_trial(self, loop: NativeLoop, arrays: list[Floats], trial: int) -> None:
-        # A new instance, since many FMUs do not implement the reset function, or not in full.
-        self._instance.write(self._binary.instantiate())
-        failure = loop.run(arrays, range(trial, trial + 1))
-        status = failure and _STATUSES.get(failure.status, str(failure.status))
-        if status != "fatal":  # after which the standard allows no call
-            self._binary.free()
-        if (has_ended := arrays[-1][trial, :-1]).any():
-            raise self._binary.failure(f"ended the simulation at epoch {has_ended.argmax()}, before the trial's end")
-        if failure:
-            raise self._binary.failure(f"gave the status {status!r} in {failure.function} at epoch {failure.epoch}")
+    def remarks(self, signals: Signals) -> list[str]:
+        with self._binary.lock:
+            plan = self._plan(signals, numeric_inputs(signals, self.wiring.fields))
+        return plan.remarks + self.wiring.remarks(signals)
+
+    def _plan(self, signals: Signals, inputs: list[Floats]) -> _Plan:
+        steps = imu_steps(signals, self.wiring.fields)
+        key = tuple(array.shape[2] for array in inputs), signals.interval_s if steps is None else steps.interval_s
+        if key not in self._plans:
+            self._plans[key] = self._new_plan(*key, inputs)
+        return self._plans[key]
+
+    def _new_plan(self, widths: tuple[int, ...], interval_s: float | None, inputs: list[Floats]) -> _Plan:
+        binary, variables, wiring = self._binary, self._variables, self.wiring
+        probe = Probe(Trials(binary, variables, wiring, widths, "init", variables.outputs), inputs)
+        step_s = float(self._settings.step_s or interval_s or binary.period_s or 1.0)
+        remarks = self._on_period(probe, interval_s, step_s)
+        first_sample, remark = self._first_sample(probe, max(step_s, binary.period_s or 0.0))
+        trials = Trials(binary, variables, wiring, widths, first_sample, wiring.outputs)
+        remarks.append(remark)
+        if trials.unfed:
+            remarks.append(f"Held at their start values: the FMU's {', '.join(port.name for port in trials.unfed)}.")
+        return _Plan(trials, step_s, remarks)
+
+    def _on_period(self, probe: Probe, interval_s: float | None, step_s: float) -> list[str]:
+        """What to say of a period or a step that is not the signals' interval."""
+        name, period_s = self._binary.name, self._binary.period_s
+        remarks = []
+        if interval_s is not None and not _is_same(step_s, interval_s):
+            remarks.append(f"By step_s, the FMU advances {step_s:g} s for each {interval_s:g} s of the signals.")
+        if period_s is None or _is_same(period_s, step_s):
+            return remarks
+        declared = f"{name} declares a period of {period_s:g} s, and gets a sample every {step_s:g} s."
+        if period_s < step_s:
+            return [*remarks, f"{declared} Each is held for {step_s / period_s:.3g} of its periods."]
+        if self._binary.fixed_period_s is None and probe.takes_every_sample(step_s, period_s):
+            return [*remarks, f"{declared} A probe found that it takes each all the same."]
+        if self._settings.step_s is None:
+            raise InputError(
+                f"{declared} Samples would be lost. Export it with a period of {step_s:g} s, or set step_s = "
+                f"{period_s:g} to give it one sample per period, or step_s = {step_s:g} to accept the loss."
+            )
+        return [*remarks, f"{declared} It may miss {1 - step_s / period_s:.0%} of them, which step_s accepts."]
+
+    def _first_sample(self, probe: Probe, step_s: float) -> tuple[FirstSample, str]:
+        """When the FMU takes its first sample, and how that is known."""
+        if stated := self._settings.first_sample:
+            when = {"init": "during its initialisation", "step": "in its first step"}[stated]
+            return stated, f"By first_sample, the FMU takes its first sample {when}."
+        finding = probe.first_sample(step_s)
+        found = f"A probe of the inputs at initialisation found that {self._binary.name} {finding.value}."
+        if finding in (Finding.UNCLEAR, Finding.SILENT):
+            raise InputError(
+                f'{found} Set first_sample = "init" if it takes a sample during its initialisation, as the exports of '
+                'FMI Kit do, or else first_sample = "step".'
+            )
+        if finding is Finding.SAMPLES:
+            return "init", f"{found} Its steps start with the second."
+        return "step", f"{found} Its steps start with the first sample."
+
+
+def _is_same(one_s: float, other_s: float) -> bool:
+    return math.isclose(one_s, other_s, rel_tol=_SAME_PERIOD)

@@ -20,10 +20,11 @@ _DOUBLE = np.dtype(np.float64)
 
 @dataclass(frozen=True)
 class Cell:
-    """One number in memory."""
+    """One number in memory. With `base`, its address counts from the pointer that this other cell holds."""
 
     address: int
     dtype: np.dtype[Any]
+    base: "Cell | None" = None
 
     def read(self) -> Any:
         return np.frombuffer(ctypes.string_at(self.address, self.dtype.itemsize), self.dtype)[0]
@@ -62,7 +63,8 @@ class Take:
 class Call:
     """Call a function. An argument is a cell's content, or a constant address or size.
 
-    With `worst_status`, the loop ends at a result that is negative or above it.
+    With `worst_status`, the loop ends at a result that is negative or above it. `returned_words` take a structure that
+    is returned in registers.
     """
 
     name: str
@@ -70,6 +72,7 @@ class Call:
     arguments: tuple[Cell | int, ...] = ()
     result: Cell | None = None
     worst_status: int | None = None
+    returned_words: tuple[Cell, ...] = ()
 
 
 Step: TypeAlias = Put | Feed | Take | Call
@@ -83,23 +86,20 @@ class Failure:
 
 
 class NativeLoop:
-    """For each trial: the steps `before`, those of `each_epoch` at every epoch, and those of `after`."""
+    """For each trial: the steps `before`, those of `each_epoch` from `first_epoch` on, and those of `after`."""
 
     def __init__(
-        self, before: Sequence[Step], each_epoch: Sequence[Step], after: Sequence[Step], widths: Sequence[int]
+        self,
+        before: Sequence[Step],
+        each_epoch: Sequence[Step],
+        after: Sequence[Step],
+        widths: Sequence[int],
+        first_epoch: int = 0,
     ) -> None:
-        from llvmlite import binding
-
         writer = _Writer(widths)
-        writer.write(before, each_epoch, after)
+        writer.write(before, each_epoch, after, first_epoch)
         self._checked = writer.checked
-        binding.initialize_native_target()
-        binding.initialize_native_asmprinter()
-        machine = binding.Target.from_triple(binding.get_process_triple()).create_target_machine(jit=True)
-        module = binding.parse_assembly(str(writer.module))
-        module.verify()
-        self._engine = binding.create_mcjit_compiler(module, machine)
-        self._engine.finalize_object()
+        self._engine = compiled_module(str(writer.module))
         prototype = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_uint64] * (3 + len(widths)))
         self._function = prototype(self._engine.get_function_address("loop"))
 
@@ -113,6 +113,20 @@ class NativeLoop:
         call = self._checked[index]
         assert call.result is not None
         return Failure(call.name, int(call.result.read()), row % epochs)
+
+
+def compiled_module(text: str) -> Any:
+    """The engine that holds the machine code of this LLVM module, for as long as it lives."""
+    from llvmlite import binding
+
+    binding.initialize_native_target()
+    binding.initialize_native_asmprinter()
+    machine = binding.Target.from_triple(binding.get_process_triple()).create_target_machine(jit=True)
+    module = binding.parse_assembly(text)
+    module.verify()
+    engine = binding.create_mcjit_compiler(module, machine)
+    engine.finalize_object()
+    return engine
 
 
 def address_of(function: Any) -> int:
@@ -135,14 +149,16 @@ class _Writer:
         self.first, self.last, self.epochs, *self.arrays = function.args
         self.code: Any = ir.IRBuilder(function.append_basic_block())
 
-    def write(self, before: Sequence[Step], each_epoch: Sequence[Step], after: Sequence[Step]) -> None:
+    def write(
+        self, before: Sequence[Step], each_epoch: Sequence[Step], after: Sequence[Step], first_epoch: int
+    ) -> None:
         steps = (*before, *each_epoch, *after)
         self.checked = [step for step in steps if isinstance(step, Call) and step.worst_status is not None]
         with self._counting(self.first, self.last) as trial:
             first_row = self.code.mul(trial, self.epochs)
             end_row = self.code.add(first_row, self.epochs)
             self._section(before, first_row)
-            with self._counting(first_row, end_row) as row:
+            with self._counting(self.code.add(first_row, self.word(first_epoch)), end_row) as row:
                 self._section(each_epoch, row)
             self._section(after, self.code.sub(end_row, self.word(1)))
         self.code.ret(self.word(-1))
@@ -179,10 +195,14 @@ class _Writer:
         code, ir = self.code, self.ir
         arguments = [self._argument(item) if isinstance(item, Cell) else self.word(item) for item in call.arguments]
         returns = ir.VoidType() if call.result is None else self._type(call.result.dtype)
+        if call.returned_words:
+            returns = ir.LiteralStructType([self._type(word.dtype) for word in call.returned_words])
         signature = ir.FunctionType(returns, [argument.type for argument in arguments])
         result = code.call(code.inttoptr(self.word(call.address), signature.as_pointer()), arguments)
         if call.result is not None:
             code.store(result, self._pointer(call.result))
+        for place, word in enumerate(call.returned_words):
+            code.store(code.extract_value(result, place), self._pointer(word))
         if call.worst_status is not None:
             with code.if_then(code.icmp_unsigned(">", result, returns(call.worst_status)), likely=False):
                 place = code.mul(row, self.word(len(self.checked)))
@@ -201,7 +221,10 @@ class _Writer:
         return self.ir.IntType(8 * dtype.itemsize)
 
     def _pointer(self, cell: Cell) -> Any:
-        return self.code.inttoptr(self.word(cell.address), self._type(cell.dtype).as_pointer())
+        address = self.word(cell.address)
+        if cell.base is not None:
+            address = self.code.add(address, self.code.load(self._pointer(cell.base)))
+        return self.code.inttoptr(address, self._type(cell.dtype).as_pointer())
 
     def _element(self, step: Feed | Take, row: Any) -> Any:
         code = self.code

@@ -1,5 +1,6 @@
 """The named inputs, parameters and outputs of compiled code, and how the signals are connected to them."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any
@@ -18,32 +19,60 @@ Connections = Annotated[
     'the fields of the signals that it is fed: a list in the order of its inputs, or a table { input = "field" }',
 ]
 MOST_OPEN_VALUES = 4096
+_MOST_LISTED = 24
 
 
 @dataclass(frozen=True)
 class Port:
-    """Numbers of one type, side by side in memory. `size` is None for a pointer, which takes as many as it is given."""
+    """Numbers of one type, side by side in memory.
+
+    Attributes:
+        size: None for a pointer, which takes as many as it is given.
+        base: If given, `address` counts from the pointer in this cell.
+        groups: Other names that cover it, such as that of its structure.
+        may_be_short: Whether it is the array of a union, whose end the code may leave unused.
+        has_default: Whether it is an input that keeps a value of its own if nothing feeds it.
+    """
 
     name: str
     address: int
     dtype: np.dtype[Any]
     size: int | None = 1
+    base: Cell | None = None
+    groups: frozenset[str] = frozenset()
+    may_be_short: bool = False
+    has_default: bool = False
+
+    def is_named(self, name: str) -> bool:
+        return name == self.name or name in self.groups
 
     def cells(self, count: int = 1) -> list[Cell]:
         if self.size is None and count > MOST_OPEN_VALUES:
             raise InputError(f"{self.name} would get {count:,} values. Declare its length, as {self.name}[{count}].")
-        return [Cell(self.address + k * self.dtype.itemsize, self.dtype) for k in range(self.size or count)]
+        places = range(self.size or count)
+        return [Cell(self.address + k * self.dtype.itemsize, self.dtype, self.base) for k in places]
 
-    def set_to(self, value: Any) -> list[Put]:
-        try:
-            numbers = np.array(value, dtype=np.float64).ravel()
-        except (TypeError, ValueError):
-            raise InputError(f"parameters: {self.name} = {value!r} is not a number or a list of numbers.") from None
-        if self.size not in (None, len(numbers)):
-            raise InputError(f"parameters: {self.name} takes {self.size} value(s), and {value!r} has {len(numbers)}.")
-        if not _fits(numbers, self.dtype):
-            raise InputError(f"parameters: {self.name} is of type {self.dtype}, which cannot hold {value!r}.")
-        return [Put(cell, number) for cell, number in zip(self.cells(len(numbers)), numbers.tolist(), strict=True)]
+
+def set_together(name: str, ports: Sequence[Port], value: Any) -> list[Put]:
+    """Give a parameter's value to each port of that very name, or else deal it out over the ports that it covers."""
+    try:
+        numbers = np.array(value, dtype=np.float64).ravel()
+    except (TypeError, ValueError):
+        raise InputError(f"parameters: {name} = {value!r} is not a number or a list of numbers.") from None
+    runs = [port.cells(len(numbers)) for port in ports if port.name == name]
+    if ports and not runs:
+        runs = [[cell for port in ports for cell in port.cells()]]
+    puts = []
+    for cells in runs:
+        own = np.zeros(len(cells)) if np.ndim(value) == 0 and value == 0 else numbers  # as C's = {0}
+        if len(own) != len(cells):
+            count = "one value" if len(cells) == 1 else f"{len(cells)} values"
+            raise InputError(f"parameters: {name} takes {count}, and {value!r} has {len(own)}.")
+        for cell, number in zip(cells, own, strict=True):
+            if not _fits(number, cell.dtype):
+                raise InputError(f"parameters: {name} is of type {cell.dtype}, which cannot hold {value!r}.")
+            puts.append(Put(cell, float(number)))
+    return puts
 
 
 class Memory:
@@ -92,53 +121,84 @@ class Wiring:
     ) -> None:
         self._owner, self._inputs = owner, {port.name: port for port in inputs}
         offered = {port.name: port for port in outputs}
-        if not stated_outputs and len(offered) == 1 and "estimate" not in offered:
+        if not stated_outputs and len(offered) == 1 and not outputs[0].is_named("estimate"):
             stated_outputs = {"score": next(iter(offered))}
         self.roles: Roles = chosen_outputs(stated_outputs, offered, owner)
         self.outputs = [offered[name] for name in dict.fromkeys(n for names in self.roles.values() for n in names)]
         self.fields = list(connections.values() if isinstance(connections, Mapping) else connections)
         self._by_name = self._named(connections)
 
-    def _named(self, connections: Sequence[str] | Mapping[str, str]) -> list[Port] | None:
-        """The input of each field, or None if the values are dealt out in order."""
+    def _named(self, connections: Sequence[str] | Mapping[str, str]) -> list[list[Port]] | None:
+        """The inputs of each field, or None if the values are dealt out in order."""
         names, known = list(connections), list(self._inputs)
         if not names or not known:
             raise InputError(
                 f"{self._owner} would get no signals. Its inputs are: {', '.join(known) or 'none'}. In C, an input "
                 "is a number, a const pointer, a pointer named in `inputs`, or a member of `input_struct`."
             )
-        if not isinstance(connections, Mapping) and not set(names) <= set(known):
+        covered = [self._covered_by(name) for name in names]
+        if not isinstance(connections, Mapping) and not all(covered):
             if any(name in known and known.index(name) != place for place, name in enumerate(names)):
                 raise self._mismatch(f"the order of {names} contradicts their names")
             return None
-        for name in set(names) - set(known):
-            raise InputError(f"inputs: {self._owner} has no input {name!r}. {suggest(name, known)}")
-        if unfed := [name for name in known if name not in names]:
+        for name, ports in zip(names, covered, strict=True):
+            if not ports:
+                raise InputError(f"inputs: {self._owner} has no input {name!r}. {suggest(name, known)}")
+        counts = Counter(port.name for ports in covered for port in ports)
+        if twice := [name for name, count in counts.items() if count > 1]:
+            raise self._mismatch(f"two fields feed {twice[0]}")
+        if unfed := [name for name, port in self._inputs.items() if name not in counts and not port.has_default]:
             raise self._mismatch(f"nothing feeds {', '.join(unfed)}")
-        return [self._inputs[name] for name in names]
+        return covered
+
+    def _covered_by(self, name: str) -> list[Port]:
+        if name in self._inputs:
+            return [self._inputs[name]]
+        return [port for port in self._inputs.values() if port.is_named(name)]
 
     def _mismatch(self, problem: str) -> InputError:
-        ports = (port.name + ("" if port.size == 1 else f"[{port.size or ''}]") for port in self._inputs.values())
-        return InputError(
-            f"inputs: {problem}. {self._owner} takes {', '.join(ports)}. Name a field for each, as in inputs = "
-            f'{{ {next(iter(self._inputs))} = "values" }}, or give it a constant in `parameters`.'
-        )
+        ports = [port.name + ("" if port.size == 1 else f"[{port.size or ''}]") for port in self._inputs.values()]
+        if len(ports) > _MOST_LISTED:
+            ports[_MOST_LISTED:] = ["..."]
+        example = f'as in inputs = {{ {as_key(next(iter(self._inputs)))} = "values" }}'
+        cure = f"Name a field for each, {example}, or give it a constant in `parameters`."
+        if all(port.has_default for port in self._inputs.values()):
+            cure = f"Name those to feed, {example}. The others keep their start values."
+        return InputError(f"inputs: {problem}. {self._owner} takes {', '.join(ports)}. {cure}")
+
+    def fed_ports(self, widths: Sequence[int]) -> list[Port]:
+        """The inputs that fields of these widths feed."""
+        return [port for ports, _ in self._runs(widths) for port in ports]
+
+    def _runs(self, widths: Sequence[int]) -> list[tuple[list[Port], int]]:
+        """Inputs that are filled one after the other, with the number of values that they get."""
+        widths, ports = widths[: len(self.fields)], list(self._inputs.values())
+        if self._by_name:
+            return list(zip(self._by_name, widths, strict=True))
+        if sum(port.size or 0 for port in ports) > sum(widths):  # flags and counts are not what measurements feed
+            ports = [port for port in ports if port.dtype.kind == "f" or not port.has_default]
+        if len(ports) == len(widths):
+            return [([port], width) for port, width in zip(ports, widths, strict=True)]
+        return [(ports, sum(widths))]
 
     def feeds(self, widths: Sequence[int]) -> list[Feed]:
         """The steps that write the inputs, from fields of these widths."""
-        widths, ports = widths[: len(self.fields)], self._by_name or list(self._inputs.values())
-        if self._by_name or len(ports) == len(widths):
-            sizes = [port.size or width for port, width in zip(ports, widths, strict=True)]
-            is_sound = sizes == list(widths)
-        else:
-            sizes = [port.size or (sum(widths) if len(ports) == 1 else 0) for port in ports]
-            is_sound = all(sizes) and sum(sizes) == sum(widths)
-        if not is_sound:
-            given = ", ".join(f"{name} has {width}" for name, width in zip(self.fields, widths, strict=True))
-            raise self._mismatch(f"the number of values per epoch does not fit ({given})")
-        cells = [cell for port, size in zip(ports, sizes, strict=True) for cell in port.cells(size)]
+        widths, cells = widths[: len(self.fields)], []
+        for ports, width in self._runs(widths):
+            own = [cell for port in ports for cell in port.cells(width)]
+            is_open = len(ports) > 1 and any(port.size is None for port in ports)
+            may_be_short = len(ports) == 1 and ports[0].may_be_short
+            if is_open or len(own) < width or (len(own) > width and not may_be_short):
+                given = ", ".join(f"{name} has {width}" for name, width in zip(self.fields, widths, strict=True))
+                raise self._mismatch(f"the number of values per epoch does not fit ({given})")
+            cells += own[:width]
         places = [(array, column) for array, width in enumerate(widths) for column in range(width)]
         return [Feed(cell, *place) for cell, place in zip(cells, places, strict=True)]
+
+    def unfed_cells(self, widths: Sequence[int]) -> dict[str, list[Cell]]:
+        """The ends of the unions that these widths do not fill."""
+        runs = ((ports[0], width) for ports, width in self._runs(widths) if len(ports) == 1)
+        return {port.name: port.cells()[width:] for port, width in runs if (port.size or 0) > width}
 
     def takes(self) -> list[Take]:
         return [
@@ -169,12 +229,21 @@ class Wiring:
             method, self.roles, at_epochs(self.roles, named, imu_steps(signals, self.fields)), warm_up_epochs
         )
 
-    def outputs_of(self, arrays: Sequence[Floats], trial: int) -> bytes:
-        """What a trial gave, to be compared with a second run of it."""
-        return b"".join(array[trial].tobytes() for array in arrays[len(self.fields) :])
+    def remarks(self, signals: Signals) -> list[str]:
+        steps = imu_steps(signals, self.fields)
+        return [] if steps is None else steps.remarks(signals, self.fields)
+
+    def outputs_of(self, arrays: Sequence[Floats], trials: range) -> bytes:
+        """What these trials gave, to be compared with a second run of them."""
+        return b"".join(array[trials.start : trials.stop].tobytes() for array in arrays[len(self.fields) :])
 
 
-def _fits(numbers: Floats, dtype: np.dtype[Any]) -> bool:
+def as_key(name: str) -> str:
+    """An input's or a parameter's name as a key of a TOML table."""
+    return name if name.isidentifier() else f'"{name}"'
+
+
+def _fits(numbers: Floats | np.float64, dtype: np.dtype[Any]) -> bool:
     if dtype.kind == "f":
         return True
     low, high = (0, 1) if dtype.kind == "b" else (np.iinfo(dtype).min, np.iinfo(dtype).max)

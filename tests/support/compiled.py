@@ -166,16 +166,20 @@ def _description(version):
 
 def cusum_fmu(folder, version, more=""):
     """A two-sided CUSUM as an FMU, compiled against the standard's own headers. `more` is C for the end of a step."""
+    return packed_fmu(folder, version, FMU_SOURCE.replace("/* MORE */", more), _description(version))
+
+
+def packed_fmu(folder, version, source, description):
+    """The FMU of this source, whose model identifier is "cusum"."""
     import fmpy
 
     headers = Path(fmpy.__file__).parent / "c-code"
     # The standard wants every function exported. Those that the source lacks return the status "error".
     names = re.findall(r"#define (fmi\w+) +fmi.FullName", (headers / f"fmi{version}Functions.h").read_text())
     (folder / "rest.c").write_text("".join(f"__attribute__((weak)) int {name}() {{ return 3; }}\n" for name in names))
-    source = FMU_SOURCE.replace("/* MORE */", more)
     library = compiled(folder, source, "rest.c", f"-DVERSION={version}", f"-I{headers}")
     platform = fmpy.platform if version == 2 else fmpy.platform_tuple
     with zipfile.ZipFile(path := folder / f"cusum{version}.fmu", "w") as archive:
-        archive.writestr("modelDescription.xml", _description(version))
+        archive.writestr("modelDescription.xml", description)
         archive.write(library, f"binaries/{platform}/cusum{fmpy.sharedLibraryExtension}")
     return path

@@ -1,14 +1,16 @@
 """C in the forms that people write and that Simulink Coder generates, against the same sums in numpy."""
 
 import pickle
+from dataclasses import dataclass
 
 import numpy as np
 import pytest
 
 from navbench.algorithms import CFunction, CStep
+from navbench.campaigns.harness.algorithm import CheckedAlgorithm
 from navbench.sim import InputError, PluginError, Signals
 from navbench.sim.gbas import Ranging
-from support.compiled import compiled, needs_compiler
+from support.compiled import compiled, drive, needs_compiler, summed_increments
 
 pytestmark = needs_compiler
 
@@ -51,6 +53,50 @@ Handle create(void) { return calloc(1, sizeof(struct Hidden)); }
 int handle_step(Handle h, const double *x, double *score) { *score = h->total += *x; return 0; }
 void destroy(Handle h) { free(h); }
 void hidden_init(struct Hidden *h) {}
+struct Opaque;
+void opaque_init(struct Opaque *state) {}
+double opaque_step(struct Opaque *state, double x) { return *(double *)state += x; }
+void many_init(Sum *sums) {}
+double many_step(Sum *sums, double x) { return sums[31].total += x; }
+typedef struct { double gain, total; } *Anonymous;
+Anonymous anonymous_create(void) { return calloc(1, 16); }
+double anonymous_step(Anonymous a, double x) { return a->gain * (a->total += x); }
+Sum sum_made(double gain) { return (Sum){0, gain, 0}; }
+void configured_init(const Config *config) {}
+double configured_step(const Config *config, double x) { return config->gain * config->times * x; }
+void stages_init(const Config stages[2]) { global_gain = stages[0].gain + stages[1].gain; }
+
+typedef union { float v[3]; struct { float x, y, z; } axis; } Vector;
+typedef struct { double range; float weight; } Satellite;
+double first(const Vector value) { return value.v[0]; }
+bool any_above(Vector value) { return value.v[0] > 9 || value.v[2] > 9; }
+Vector crossed(Vector a, const Vector *b) { return (Vector){{a.axis.y * b->v[2], a.axis.x, b->axis.x}}; }
+double weighted_sum(const Satellite sats[AXES]) {
+    return sats[0].range * sats[0].weight + sats[1].range * sats[1].weight + sats[2].range * sats[2].weight;
+}
+
+static double variance = 1;
+void kalman(double z, double *estimate, double *covariance, double *innovation, double *innovation_covariance,
+            double *score) {
+    *score = 0;
+    if (z == z) {
+        *innovation = z - total, *innovation_covariance = variance + 1, *score = *innovation / 3;
+        total += variance / (variance + 1) * *innovation, variance /= variance + 1;
+    }
+    *estimate = total, *covariance = variance;
+}
+static double sums[6], fixes;
+void navigate(const double increments[6], const double values[6], double imu_interval_s, const double initial[9],
+              double estimate[9]) {
+    for (int k = 0; k < 6; k++) estimate[k] = sums[k] += increments[k];
+    if (values[0] == values[0]) fixes += values[0];
+    estimate[6] = fixes, estimate[7] = total += imu_interval_s, estimate[8] = initial[8];
+}
+double gyro_level(const double increments[6]) { return increments[0]; }
+int gyro_trial(const double *v, size_t steps, size_t channels, const double *p, double *score) {
+    for (size_t k = 0; k < steps; k++) score[k] = v[k * channels];
+    return 0;
+}
 
 double weighted(double code_m, double carrier_m, double elevation) { return (code_m - carrier_m) * elevation; }
 void through_structs(const In *in, Out *out) { out->difference = in->code - in->carrier; out->ready = in->code > 0; }
@@ -64,9 +110,10 @@ int per_trial(const double *v, size_t epochs, size_t channels, const double *p, 
 """
 
 
-@pytest.fixture(scope="module")
-def c(tmp_path_factory):
-    library = compiled(tmp_path_factory.mktemp("c"), SOURCE)
+@pytest.fixture(scope="module", params=["-g0", "-g"])
+def c(request, tmp_path_factory):
+    """The types come from the header, or from the debug information."""
+    library = compiled(tmp_path_factory.mktemp("c"), SOURCE, request.param)
     return lambda init, step, **keys: CStep(library, init, step, **{"header": library.with_suffix(".c")} | keys)
 
 
@@ -86,7 +133,13 @@ def c(tmp_path_factory):
         ("sum_from_array", "sum_step", {"parameters": (2, 3)}, 6 * SUMS),
         ("sum_clear", "sum_step", {"parameters": {"gain": 2}}, 2 * SUMS),
         ("create", "handle_step", {"terminate": "destroy"}, SUMS),
-        ("hidden_init", "handle_step", {"state_bytes": 64}, SUMS),
+        ("hidden_init", "handle_step", {}, SUMS),
+        ("opaque_init", "opaque_step", {"state_bytes": 64}, SUMS),
+        ("many_init", "many_step", {"state_bytes": 1024}, SUMS),
+        ("anonymous_create", "anonymous_step", {"parameters": {"gain": 2}}, 2 * SUMS),
+        ("sum_made", "sum_step", {"parameters": {"gain": 2}}, 2 * SUMS),
+        ("configured_init", "configured_step", {"parameters": {"gain": 2, "times": 3}}, 6 * X),
+        ("stages_init", "sum", {"parameters": {"stages": {"gain": [1, 2], "times": 0}}}, 3 * SUMS),
     ],
 )
 def test_signatures(c, init, step, keys, expected):
@@ -126,6 +179,62 @@ def test_an_estimator_of_several_channels(c):
         c("nothing", "unsized").estimate(Signals(CHANNELS))
 
 
+@dataclass(frozen=True, kw_only=True)
+class Pair(Signals):
+    other: np.ndarray
+
+
+def test_unions_by_value_and_arrays_of_structures(c):
+    other = np.float32(CHANNELS[::-1]).astype(float)
+    signals, single = Pair(CHANNELS, other=other), np.float32(CHANNELS)
+    found = c("nothing", "crossed", inputs={"b": "other", "a": "values"}, outputs={"estimate": "return"}).estimate(
+        signals
+    )
+    np.testing.assert_allclose(
+        found.values, np.stack([single[..., 1] * other[..., 2], single[..., 0], other[..., 0]], 2), 1e-6
+    )
+    found = c("nothing", "weighted_sum", inputs={"sats.range": "values", "sats.weight": "other"}).score(signals)
+    np.testing.assert_allclose(found.score, (CHANNELS * other).sum(axis=2))
+
+
+def test_a_union_may_be_left_unfilled_only_if_the_rest_is_not_read(c):
+    np.testing.assert_array_equal(c("nothing", "first").score(Signals(X)).score, np.float32(X))
+    with pytest.raises(InputError, match="reads more of v than"):
+        c("nothing", "any_above").score(Signals(X))
+    named = c("nothing", "any_above", inputs={"axis.z": "values"}, parameters={"axis": {"x": 0, "y": 0}})
+    np.testing.assert_array_equal(named.score(Signals(9 * X)).score, X > 1)
+
+
+def test_a_filter_with_its_covariance_its_innovations_and_its_gate(c):
+    """With a prior and measurements of unit variance, the estimate of a constant is the sum over the count plus one."""
+    is_measured = np.arange(12) % 3 != 2
+    signals, subject = Signals(np.where(is_measured, X, np.nan)), CheckedAlgorithm("kalman", c("nothing", "kalman"))
+    found, weight = subject.estimate(signals), 1 + is_measured.cumsum()
+    np.testing.assert_allclose(found.values, (X * is_measured).cumsum(axis=1) / weight)
+    np.testing.assert_allclose(found.covariance[0, :, 0, 0], 1 / weight)
+    np.testing.assert_allclose(found.innovation[:, 1:, 0], signals.values[:, 1:] - found.values[:, :-1])
+    np.testing.assert_allclose(
+        found.innovation_covariance[0, :, 0, 0], np.where(is_measured, weight / (weight - 1), np.nan)
+    )
+    np.testing.assert_allclose(subject.detect(signals).score, np.nan_to_num(found.innovation[..., 0]) / 3)
+
+
+def test_every_imu_sample_and_every_fix_arrives_once(c):
+    signals, inputs = drive(), ("increments", "values", "imu_interval_s", "initial")
+    found = c("nothing", "navigate", inputs=inputs).estimate(signals).values
+    np.testing.assert_allclose(found[..., :6], summed_increments(signals), atol=1e-12)
+    np.testing.assert_allclose(found[..., 6], signals.values[..., 0].cumsum(axis=1))
+    np.testing.assert_allclose(found[0, :, 7], signals.times_s)
+    np.testing.assert_array_equal(found[:, -1, 8], signals.initial[:, 8])
+
+
+def test_an_alarm_between_two_fixes_is_kept(c):
+    signals, stepped = drive(), c("nothing", "gyro_level", inputs=("increments",))
+    for detector in (stepped, CFunction(stepped.library, "gyro_trial", inputs=("increments",))):
+        highest = signals.increments[..., 0].reshape(2, 3, 50).max(axis=2)
+        np.testing.assert_array_equal(detector.score(signals).score[:, 1:], highest)
+
+
 def test_an_output_that_is_never_written_is_nan(c):
     assert np.isnan(c("nothing", "lazy").score(Signals(X)).score).all()
 
@@ -138,7 +247,8 @@ def test_an_output_that_is_never_written_is_nan(c):
         ("nothing", "sum", {"parameters": {"gain": 1}}, "no argument or global variable 'gain'"),
         ("sum_init", "sum_step", {}, "'gain' is missing"),
         ("sum_configure", "sum_step", {"parameters": {"gain": 2, "times": 0.5}}, "cannot hold 0.5"),
-        ("hidden_init", "handle_step", {}, "state_bytes"),
+        ("opaque_init", "opaque_step", {}, "state_bytes"),
+        ("many_init", "many_step", {}, "writes beyond the end of its state sums"),
         ("nothing", "weighted", {}, "takes code_m, carrier_m, elevation"),
         ("nothing", "weighted", {"inputs": ("carrier_m", "code_m", "elevation_rad")}, "contradicts their names"),
         ("nothing", "weighted", {"inputs": ("code_m", "carrier_m")}, "nothing feeds elevation"),
@@ -216,7 +326,7 @@ def test_the_global_structures_of_simulink_coder(tmp_path):
         detector.score(Signals(X))
     for old, new, message in [
         ("real32_T r", "real_T r", "16 bytes long"),
-        ("  int16", "#if A\n#endif\n  int16", "#if"),
+        ("  int16", "#if A\n#endif\n  int16", "depends on the macro A"),
     ]:
         header.write_text(GENERATED_HEADER.replace(old, new))
         with pytest.raises(InputError, match=message):

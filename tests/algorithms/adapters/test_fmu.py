@@ -1,5 +1,9 @@
 """Real FMUs of both versions, against a closed form."""
 
+import os
+import subprocess
+import sys
+import time
 import zipfile
 
 import numpy as np
@@ -48,11 +52,32 @@ def test_a_failed_step_gives_the_messages_of_the_fmu(file):
 
 
 def test_state_that_outlives_an_instance_and_an_early_end_are_refused(tmp_path):
-    leaky = Fmu(cusum_fmu(tmp_path, 3, "static int calls; x[CUSUM] += calls++;"), outputs=SCORE)
+    leaky = Fmu(cusum_fmu(tmp_path, 3, "static int calls; x[CUSUM] += calls++;"), outputs=SCORE, first_sample="step")
     with pytest.raises(PluginError, match="run again in a new instance"):
         leaky.score(Signals(X))
     with pytest.raises(PluginError, match="ended the simulation at epoch 7"):
         leaky.score(Signals(np.where(np.arange(12) == 7, -2000.0, X)))
+
+
+def test_the_logger_does_without_that_of_fmpy(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "fmpy.logging", None)
+    more = '((fmi2CallbackLogger)m->log)(0, "m", 3, "", "%s is %.2f", "k", x[K]); return 3;'
+    with pytest.raises(PluginError, match=r"k is 0\.50"):
+        Fmu(cusum_fmu(tmp_path, 2, more), outputs=SCORE).score(Signals(X))
+
+
+def test_a_killed_process_leaves_no_unpacked_copy(tmp_path):
+    code = (
+        "import os, psutil\n"
+        "from navbench.algorithms.adapters.fmi.unpacking import ScratchFolder\n"
+        "folder = ScratchFolder(); print(os.path.isdir(folder.path), flush=True); folder._cleaner.wait()\n"
+        "[child.kill() for child in psutil.Process().children(recursive=True)]; os.kill(os.getpid(), 9)"
+    )
+    done = subprocess.run([sys.executable, "-c", code], env=os.environ | {"TMPDIR": str(tmp_path)}, capture_output=True)
+    deadline = time.monotonic() + 10
+    while any(tmp_path.iterdir()) and time.monotonic() < deadline:
+        time.sleep(0.02)
+    assert (done.stdout, done.returncode, list(tmp_path.iterdir())) == (b"True\n", -9, [])
 
 
 def test_wrong_settings_and_files(file, tmp_path):

@@ -1,0 +1,1 @@
+"""Builds and loads C code, and finds out how to call it."""

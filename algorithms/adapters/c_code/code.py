@@ -1,0 +1,111 @@
+"""The user's code as an adapter names it: a prebuilt library, or sources to build."""
+
+import hashlib
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import Annotated
+
+from ....sim.errors import InputError
+from ....sim.files import read_bytes
+from .compiler import build, source_files, split_flags
+from .library import Library, load_library
+
+LibraryFile = Annotated[Path | None, "a prebuilt shared library, in place of `sources`"]
+Sources = Annotated[tuple[Path, ...] | Path, "the C or C++ files to build, as names or patterns"]
+Flags = Annotated[
+    tuple[str, ...] | None, 'the compiler\'s options, as ["-DN=8"]; with `library`, those that it was built with'
+]
+Folder = Annotated[Path, "what paths in `flags` are relative to; by default the campaign's folder"]
+
+MOST_KEPT = 64  # enough for a sweep over flags, and a bound on what a long notebook session holds
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """Files with the SHA-256 that each had."""
+
+    digests: tuple[tuple[Path, str], ...]
+
+    @classmethod
+    def of(cls, files: Iterable[Path]) -> "Snapshot":
+        return cls(tuple((file, hashlib.sha256(read_bytes(file)).hexdigest()) for file in dict.fromkeys(files)))
+
+    @property
+    def files(self) -> list[Path]:
+        return [file for file, _ in self.digests]
+
+    def is_current(self) -> bool:
+        return all(file.is_file() for file in self.files) and self == Snapshot.of(self.files)
+
+
+@dataclass(frozen=True)
+class Loaded:
+    """A library, and the user's files that it stands for."""
+
+    library: Library
+    snapshot: Snapshot
+
+
+@dataclass(frozen=True)
+class Code:
+    """Where the code is. `flags` is None for a library whose build is not known."""
+
+    library: Path | None
+    sources: tuple[Path, ...]
+    flags: tuple[str, ...] | None
+    folder: Path
+
+    @classmethod
+    def of(
+        cls, library: Path | None, sources: Sequence[Path] | Path, flags: Sequence[str] | None, folder: Path
+    ) -> "Code":
+        """Check an adapter's keys."""
+        if isinstance(flags, str):
+            flags = [flags]
+        patterns = [sources] if isinstance(sources, str | Path) else sources
+        if library is not None and patterns:
+            raise InputError("`library` and `sources` are both given. Remove `library` to have the sources built.")
+        if library is not None:
+            known = None if flags is None else split_flags(flags)
+            return cls(Path(library).absolute(), (), known, Path(folder).absolute())
+        if not patterns:
+            raise InputError('The code is missing. Add sources = ["monitor.c"], or a prebuilt library = "monitor.so".')
+        files = source_files([Path(pattern) for pattern in patterns])
+        return cls(None, files, split_flags(flags or ()), Path(folder).absolute())
+
+    @property
+    def name(self) -> str:
+        """For messages."""
+        return (self.library or self.sources[0]).name + (" and the other sources" if len(self.sources) > 1 else "")
+
+    def load(self) -> Loaded:
+        """The library as the files are now. It is built again only if one of them has changed."""
+        slot = _slot(self)
+        if not slot or not slot[0].snapshot.is_current():
+            slot[:] = [self._load_anew()]
+        return slot[0]
+
+    def load_as(self, snapshot: Snapshot) -> Library:
+        """The library as it was when an adapter was built, in this process or another."""
+        if (self, snapshot) not in _as_built:
+            if (loaded := self.load()).snapshot != snapshot:
+                raise InputError(f"{self.name} has changed since the algorithm was built. Run again.")
+            _as_built[self, snapshot] = loaded.library
+        return _as_built[self, snapshot]
+
+    def _load_anew(self) -> Loaded:
+        if self.library is not None:
+            return Loaded(load_library(self.library, self.name), Snapshot.of([self.library]))
+        built = build(self.sources, self.flags or (), self.folder)
+        return Loaded(load_library(built.library, self.name), Snapshot.of(built.files))
+
+
+_as_built: dict[tuple[Code, Snapshot], Library] = {}
+
+
+@lru_cache(maxsize=MOST_KEPT)
+def _slot(code: Code) -> list[Loaded]:
+    """Holds what was last loaded for this code, if anything was."""
+    return []

@@ -1,0 +1,414 @@
+"""Works out from their declarations how to call a pair of C functions, init and step."""
+
+import ctypes
+import re
+from collections import Counter
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, get_args
+
+import numpy as np
+
+from ....sim.errors import InputError, suggest
+from ..adapter import Role
+from ..native_loop import ADDRESS, Call, Cell, Put, Step, address_of
+from ..ports import Memory, Port, as_key, flattened, set_together
+from . import simulink
+from .by_value import Block, call_with
+from .c_types import VOID, Array, CType, Function, Number, Opaque, Pointer, Record, Variable, is_same, numbers_in
+from .library import Library
+from .members import Place, ports_in
+
+if TYPE_CHECKING:
+    from .declarations import Declarations
+
+RETURNED = "return"
+# Room after the state in which an overrun does no harm and can be seen. Looking at it takes some microseconds.
+_SPARE_BYTES = 2**17
+
+
+@dataclass(frozen=True)
+class Keys:
+    """What the user says of the functions. `inputs`, `outputs` and `parameters` hold the names under those keys."""
+
+    init: str
+    step: str
+    terminate: str | None
+    input_struct: str | None
+    output_struct: str | None
+    state_bytes: int | None
+    inputs: Collection[str]
+    outputs: Collection[str]
+    parameters: Collection[str]
+
+
+class CInterface:
+    """The memory that the functions' arguments live in, and the calls with those arguments.
+
+    Attributes:
+        inputs, outputs: The numbers that step reads and writes, less the inputs that a parameter holds constant.
+        output_arguments: The outputs that are arguments of their own, and so hold no state.
+        before_init, after_init: What gives a trial its initial state and its parameters.
+        init, step, terminate: The calls.
+    """
+
+    def __init__(self, library: Library, declared: "Declarations", keys: Keys) -> None:
+        self._library, self._declared, self._keys, self._memory = library, declared, keys, Memory()
+        self._mentioned = {*keys.inputs, *keys.outputs, *keys.parameters}
+        self.inputs: list[Port] = []
+        self.outputs: list[Port] = []
+        self.output_arguments: list[Port] = []
+        self.before_init: list[Step] = []
+        self.after_init: list[Step] = []
+        self._settings: list[Port] = []
+        self._states: list[Place] = []
+        self._spare: dict[str, np.ndarray] = {}
+        self._by_name: dict[str, Cell | int] = {}
+        self._by_type: list[tuple[CType, Cell | int]] = []
+        self._step, self._init = declared.function(keys.step), declared.function(keys.init)
+        self._is_simulink = any(simulink.is_model(argument.type) for argument in self._step.arguments)
+        self._input_name = self._structure_name(keys.input_struct, simulink.INPUTS_TYPE, "input_struct")
+        self._output_name = self._structure_name(keys.output_struct, simulink.OUTPUTS_TYPE, "output_struct")
+        self._make_calls()
+        self._add_global_structures()
+        self.inputs, self.outputs = _told_apart(self.inputs), _told_apart(self.outputs)
+
+    def _make_calls(self) -> None:
+        """What a function returns is shared first, and the arguments of step come before those of init."""
+        allocator, terminate = self._allocator(), self._keys.terminate
+        self._allocate = None if allocator is None else self._call(allocator, self._returned_state(allocator))
+        from_init = self._returned_state(self._init)
+        self.step = self._call(self._step, self._result(self._step))
+        self.init = self._call(self._init, from_init)
+        if allocator and not terminate and self._declared.has_function(f"{allocator.name}_terminate"):
+            terminate = f"{allocator.name}_terminate"
+        self.terminate = None
+        if terminate:
+            function = self._declared.function(terminate)
+            self.terminate = self._call(function, self._result(function))
+
+    def _allocator(self) -> Function | None:
+        """With dynamic memory, Simulink Coder's `model()` makes the structure for `model_initialize`."""
+        name = self._init.name.removesuffix("_initialize")
+        if not self._is_simulink or name == self._init.name or not self._declared.has_function(name):
+            return None
+        function = self._declared.function(name)
+        return function if simulink.is_model(function.returns) and not function.arguments else None
+
+    def _structure_name(self, stated: str | None, usual_type: re.Pattern[str], key: str) -> str | None:
+        arguments = {argument.name: argument for argument in self._step.arguments}
+        if stated is not None:
+            if stated not in arguments and self._declared.variable(stated) is None:
+                known = [*arguments, *self._declared.variable_names]
+                raise InputError(
+                    f"{key}: {self._declared.name} declares no variable {stated!r}. {suggest(stated, known)}"
+                )
+            return stated
+        variables = arguments if self._is_simulink else {one.name: one for one in self._variables()} | arguments
+        found = [name for name, variable in variables.items() if simulink.has_name(variable.type, usual_type)]
+        if len(found) > 1:
+            raise InputError(f"{self._declared.name} declares {' and '.join(found)}. Choose one with `{key}`.")
+        return found[0] if found else None
+
+    def _variables(self) -> Iterator[Variable]:
+        return filter(None, map(self._declared.variable, self._declared.variable_names))
+
+    def _add_global_structures(self) -> None:
+        arguments = {argument.name for argument in self._step.arguments}
+        for name, ports in ((self._input_name, self.inputs), (self._output_name, self.outputs)):
+            if name and name not in arguments:
+                self._add(self._global(name), ports)
+
+    def _result(self, function: Function) -> Cell | Block | None:
+        """Memory for what a function returns."""
+        returns = function.returns
+        if isinstance(returns, Pointer):
+            return self._memory.cell(ADDRESS)
+        if isinstance(returns, Number):
+            return self._memory.cell(returns.dtype)
+        if isinstance(returns, Record):
+            return Block(self._memory.reserve(returns.size + ADDRESS.itemsize), returns)
+        if is_same(returns, VOID):
+            return None
+        raise InputError(f"{function.name}: {_problem(returns)}")
+
+    def _returned_state(self, function: Function) -> Cell | Block | None:
+        result = self._result(function)
+        if isinstance(result, Block):
+            self._by_type.append((result.type, result.address))
+            self._states.append(Place(result.type, result.address, function.name))
+        elif isinstance(function.returns, Pointer) and result is not None:
+            self._by_type.append((function.returns.target, result))
+            self._states.append(state := Place(function.returns.target, 0, function.name, base=result))
+            self._follow_model(state)
+        return result
+
+    def _call(self, function: Function, result: Cell | Block | None) -> Call:
+        arguments = [self._argument(argument, function is self._step) for argument in function.arguments]
+        call = Call(function.name, address_of(self._library.function(function.name)))
+        if isinstance(result, Cell):
+            call = replace(call, result=result, worst_status=0 if result.dtype.kind == "i" else None)
+        if function is self._step and result is not None:
+            self._add(Place(function.returns, result.address, RETURNED), self.outputs)
+        return call_with(call, arguments, result if isinstance(result, Block) else None)
+
+    def _argument(self, argument: Variable, is_step: bool) -> Cell | int | Block:
+        name, ctype = argument.name, argument.type
+        ports = self.inputs if is_step else self._settings
+        if isinstance(ctype, Pointer):
+            return self._pointer_argument(name, ctype, is_step)
+        if isinstance(ctype, Record):
+            block = Block(self._zeroed(ctype.size + ADDRESS.itemsize), ctype)
+            self._add(Place(ctype, block.address, name), ports)
+            return block
+        if not isinstance(ctype, Number):
+            raise InputError(f"{name}: {_problem(ctype)}")
+        ports.append(port := self._memory.port(name, ctype.dtype))
+        if is_step and self._is_simulink:  # whose init takes the same input by its address
+            self._by_name[name] = port.address
+        return port.cells()[0]
+
+    def _pointer_argument(self, name: str, pointer: Pointer, is_step: bool) -> Cell | int:
+        target = pointer.target
+        if isinstance(target, Pointer):
+            raise InputError(f"The argument {name} is a pointer to a pointer. Wrap the function in a simpler one.")
+        is_numbers = numbers_in(target) is not None
+        if name in self._by_name and not (is_numbers and pointer.is_const):
+            return self._by_name[name]
+        is_port = self._is_input(name) or self._is_output(name, target)
+        if not is_numbers and not (is_step and is_port):
+            shared = next((address for known, address in self._by_type if is_same(known, target)), None)
+            if shared is not None:
+                if is_step:
+                    self._require_one_pointer_to(target)
+                return shared
+        ports = self._ports_of(name, pointer, is_step)
+        address = self._state(name, pointer) if ports is None else self._block(name, pointer, ports)
+        if is_step and (is_port or (is_numbers and not pointer.is_const)):
+            self._by_name[name] = address
+        elif not is_numbers and (ports is None or ports is self._settings):
+            self._by_type.append((target, address))
+        return address
+
+    def _is_input(self, name: str) -> bool:
+        is_generated = self._is_simulink and simulink.INPUT_ARGUMENT.match(name)
+        return bool(is_generated) or name == self._input_name or name in self._keys.inputs
+
+    def _is_output(self, name: str, target: CType) -> bool:
+        is_generated = self._is_simulink and simulink.OUTPUT_ARGUMENT.match(name)
+        if is_generated or name == self._output_name or name in self._keys.outputs:
+            return True
+        return name in get_args(Role) and self._pointer_of_init(name, target) is None
+
+    def _ports_of(self, name: str, pointer: Pointer, is_step: bool) -> list[Port] | None:
+        """Whether a pointer leads to inputs, outputs or parameters; None if to the state."""
+        target, is_numbers = pointer.target, numbers_in(pointer.target) is not None
+        if not is_step:
+            is_configuration = pointer.is_const or not isinstance(target, Opaque)
+            return self._settings if is_configuration else None
+        if self._is_input(name):
+            return self.inputs
+        of_init = self._pointer_of_init(name, target)
+        if pointer.is_const and (is_numbers or of_init is None):
+            return self.inputs
+        if self._is_output(name, target) or (is_numbers and of_init is None):
+            return self.outputs
+        if of_init is not None and of_init.is_const:
+            return self._settings
+        return None
+
+    def _pointer_of_init(self, name: str, target: CType) -> Pointer | None:
+        """The argument by which init gets the same memory: numbers of this name, or a structure of this type."""
+        for argument in self._init.arguments:
+            if not isinstance(argument.type, Pointer):
+                continue
+            if numbers_in(target) is None and is_same(argument.type.target, target):
+                return argument.type
+            if numbers_in(target) is not None and argument.name == name and not argument.type.is_const:
+                return argument.type
+        return None
+
+    def _require_one_pointer_to(self, target: CType) -> None:
+        alike = [
+            one for one in self._step.arguments if isinstance(one.type, Pointer) and is_same(one.type.target, target)
+        ]
+        if sum(not self._is_input(one.name) and not self._is_output(one.name, target) for one in alike) > 1:
+            raise InputError(
+                f"{self._step.name} takes several pointers to {target.names[0]}. Name those that are no state in "
+                "`inputs` or `outputs`."
+            )
+
+    def _block(self, name: str, pointer: Pointer, ports: list[Port]) -> int:
+        """Memory for an array or a structure, whose numbers are added to `ports`."""
+        if not (numbers := numbers_in(pointer.target)):
+            ctype = _pointed_at(pointer)
+            address = self._zeroed(_size(name, ctype))
+            self._add(Place(ctype, address, name), ports)
+            return address
+        number, count = numbers
+        size = count * (pointer.length or 1) if pointer.length or count > 1 else None
+        ports.append(port := self._memory.port(name, number.dtype, size))
+        if ports is self.outputs:  # so that an output that is never written is an error, and not a quiet monitor
+            self.before_init += [Put(cell, np.nan if port.dtype.kind == "f" else 0) for cell in port.cells()]
+            self.output_arguments.append(port)
+        return port.address
+
+    def _add(self, place: Place, ports: list[Port]) -> None:
+        if ports is self.outputs and isinstance(place.type, Opaque):
+            raise InputError(f"{place.root}: {place.type.problem}")
+        found = list(ports_in(place, self._mentioned, must_be_whole=ports is not self.outputs))
+        if ports is self.outputs and place.root in (*get_args(Role), *self._keys.outputs):
+            found = _as_one_output(place, found, self._output_name)
+        ports += found
+
+    def _state(self, name: str, pointer: Pointer) -> int:
+        ctype, size = _pointed_at(pointer), self._keys.state_bytes or 0
+        is_open_array = isinstance(ctype, Number) and pointer.length is None
+        if not size and (ctype.size is None or is_open_array):
+            why = "" if is_open_array or is_same(ctype, VOID) else f" {_problem(ctype)}"
+            raise InputError(
+                f"The size of the state {name} cannot be read from {self._declared.name}.{why} You may also give it, "
+                "or any larger number, as `state_bytes`."
+            )
+        size = max(size, ctype.size or 0)
+        address = self._zeroed(size, _SPARE_BYTES)
+        self._spare[name] = np.ctypeslib.as_array((ctypes.c_uint8 * _SPARE_BYTES).from_address(address + size))
+        if not numbers_in(ctype):
+            self._states.append(state := Place(ctype, address, name))
+            self._follow_model(state)
+        return address
+
+    def _follow_model(self, model: Place) -> None:
+        """Do what Simulink Coder's example main program does: point the model at its states and parameters."""
+        if not simulink.is_model(model.type):
+            return
+        for name, pointer, target in simulink.data_pointers(model):
+            ports = {simulink.INPUTS: self.inputs, simulink.OUTPUTS: self.outputs}.get(name)
+            if model.base is not None:  # the code has allocated it all
+                place = Place(target, 0, name, base=pointer.pointer_cell)
+            elif name == simulink.PARAMETERS and (default := self._variable_of_type(target)):
+                place = self._global(default)
+            else:
+                place = Place(target, self._zeroed(_size(name, target)), name)
+                if name == simulink.PARAMETERS:  # their values are in the main program, so the user must give them
+                    ports = self._settings
+            if model.base is None:
+                self.before_init.append(Put(pointer.pointer_cell, place.address))
+            if ports is None:
+                self._states.append(place)
+            else:
+                self._add(place, ports)
+
+    def _variable_of_type(self, ctype: CType) -> str | None:
+        found = [one for one in self._variables() if is_same(one.type, ctype) and self._library.has(one.name)]
+        return found[0].name if len(found) == 1 else None
+
+    def _zeroed(self, size: int, spare_bytes: int = 0) -> int:
+        address = self._memory.reserve(size + spare_bytes)
+        self.before_init.append(Call("memset", address_of(ctypes.memset), (address, 0, size)))
+        return address
+
+    def _global(self, name: str) -> Place:
+        variable = self._declared.variable(name)
+        assert variable is not None
+        if isinstance(variable.type, Pointer):
+            raise InputError(f"{name} is a pointer. Name a plain variable or structure.")
+        return Place(variable.type, self._library.variable(name, _size(name, variable.type)), name)
+
+    def require_states_kept(self) -> None:
+        """A pointer to one structure may be meant as an array of them."""
+        for name, spare in self._spare.items():
+            if spare.max():
+                spare.fill(0)
+                raise InputError(
+                    f"The code writes beyond the end of its state {name}. Declare an array's length, as in {name}[32], "
+                    "or give `state_bytes`."
+                )
+
+    def set_parameters(self, parameters: Sequence[float] | Mapping[str, Any]) -> None:
+        """Complete `before_init` and `after_init`."""
+        values = dict(flattened(parameters)) if isinstance(parameters, Mapping) else self._in_order(parameters)
+        for port in self._settings:
+            if not any(port.is_named(name) for name in values):
+                raise InputError(
+                    f"parameters: {port.name!r} is missing. Add it, as in parameters = {{ {as_key(port.name)} = 1.0 }}."
+                )
+        of_init = {name: [port for port in self._settings if port.is_named(name)] for name in values}
+        arguments = [put for name, value in values.items() for put in set_together(name, of_init[name], value)]
+        others = [put for name, value in values.items() for put in self._puts_elsewhere(name, value, of_init[name])]
+        self.before_init += arguments + [put for put in others if put.cell.base is None]
+        if self._allocate is not None:
+            self.before_init += [self._allocate, *(put for put in others if put.cell.base is not None)]
+        # Again after init, which may clear the inputs or give a global variable its default.
+        self.after_init += others
+        self.inputs = [port for port in self.inputs if not any(port.is_named(name) for name in values)]
+
+    def _puts_elsewhere(self, name: str, value: Any, of_init: list[Port]) -> list[Put]:
+        """A parameter may also be a constant input or, failing those, a member of the state or a global variable."""
+        ports = [port for port in self.inputs if port.is_named(name)]
+        if ports or of_init:
+            return set_together(name, ports, value)
+        members = [port for state in self._states for port in ports_in(state, self._mentioned, must_be_whole=False)]
+        if ports := [port for port in members if port.is_named(name)]:
+            return set_together(name, ports, value)
+        known = [port.name for port in self._settings + self.inputs + members] + self._declared.variable_names
+        variable = self._declared.variable(re.split(r"[.\[]", name)[0])
+        if variable is not None:
+            if variable.is_const:
+                raise InputError(f"parameters: {variable.name} is const in {self._declared.name}, so it cannot be set.")
+            members = list(ports_in(self._global(variable.name), self._mentioned, must_be_whole=False))
+            if ports := [port for port in members if port.is_named(name)]:
+                return set_together(name, ports, value)
+            known = [f"{variable.name}.{port.name}" for port in members]
+        for state in self._states:
+            if isinstance(state.type, Opaque) and variable is None:
+                raise InputError(f"parameters: {name!r} cannot be looked up in the state. {state.type.problem}")
+        raise InputError(
+            f"parameters: there is no argument or global variable {name!r}, and a static one cannot be set. "
+            + suggest(name, known)
+        )
+
+    def _in_order(self, numbers: Sequence[float]) -> dict[str, Any]:
+        names = [port.name for port in self._settings]
+        if len(names) == 1 and numbers:
+            return {names[0]: numbers}
+        if numbers and len(numbers) != len(names):
+            raise InputError(
+                f"parameters: {self.init.name} takes {', '.join(names) or 'none'}, and there are {len(numbers)} "
+                "values. Name them, as in parameters = { threshold = 5.0 }."
+            )
+        return dict(zip(names, numbers, strict=False))
+
+
+def _pointed_at(pointer: Pointer) -> CType:
+    return pointer.target if (pointer.length or 1) == 1 else Array(pointer.target, pointer.length or 1)
+
+
+def _problem(ctype: CType) -> str:
+    while isinstance(ctype, Array):
+        ctype = ctype.element
+    assert isinstance(ctype, Opaque)
+    return ctype.problem
+
+
+def _size(name: str, ctype: CType) -> int:
+    if ctype.size is None:
+        raise InputError(f"{name}: {_problem(ctype)}")
+    return ctype.size
+
+
+def _as_one_output(place: Place, ports: list[Port], output_struct: str | None) -> list[Port]:
+    """The members of a structure that is itself an output, such as `estimate`, carry its name."""
+    if place.root == output_struct:
+        return ports
+    return [replace(port, name=_full_name(port)) for port in ports]
+
+
+def _full_name(port: Port) -> str:
+    return max(port.groups, key=len, default=port.name)
+
+
+def _told_apart(ports: list[Port]) -> list[Port]:
+    """Two structures of one type have members of the same names."""
+    counts = Counter(port.name for port in ports)
+    return [replace(port, name=_full_name(port)) if counts[port.name] > 1 else port for port in ports]

@@ -1,0 +1,119 @@
+"""Runs batches of trials through init and step, and checks that the code keeps to its declarations."""
+
+import ctypes
+from dataclasses import replace
+
+import numpy as np
+
+from ....sim.errors import InputError, PluginError
+from ....sim.signals import Floats, Signals
+from ..adapter import INNOVATION_ROLES
+from ..native_loop import Call, Feed, NativeLoop, Put, Step
+from ..ports import Wiring
+from .interface import RETURNED, CInterface
+from .leaks import LeakGuard
+from .library import Library
+
+# Code that reads a value at all answers to one of these: a comparison hides a NaN, and a lower limit a large number.
+_POISONS = (np.nan, 1e30, -1e30)
+
+
+class Stepper:
+    """Compiles a loop for each shape of the signals, and runs it."""
+
+    def __init__(
+        self, library: Library, code: CInterface, wiring: Wiring, *, check_status: bool, restore_variables: bool
+    ) -> None:
+        self._library, self._code, self.wiring, self._check_status = library, code, wiring, check_status
+        self._resets = library.resets if restore_variables else []
+        self._leaks = LeakGuard() if library.image is not None and library.image.can_allocate else None
+        self._loops: dict[tuple[int, ...], tuple[list[Feed], list[NativeLoop]]] = {}
+
+    def run(self, signals: Signals) -> list[Floats]:
+        """The wiring's arrays, with the outputs filled in."""
+        arrays = self.wiring.arrays(signals)
+        with self._library.lock:
+            feeds, loops = self._loops_for(_widths(arrays))
+            self.wiring.require_fit(feeds, arrays)
+            if self._leaks is None:
+                self._fill(loops, arrays)
+            else:
+                self._leaks.run(lambda: self._fill(loops, arrays), arrays[len(self.wiring.fields) :])
+        return arrays
+
+    def remarks(self, signals: Signals) -> list[str]:
+        unfed = self.wiring.unfed_cells(_widths(self.wiring.arrays(signals)))
+        return self.wiring.remarks(signals) + [
+            f"The signals fill only the start of the union's {name}. No output changed with the rest." for name in unfed
+        ]
+
+    def _loops_for(self, widths: tuple[int, ...]) -> tuple[list[Feed], list[NativeLoop]]:
+        """The loop itself, and then one for each poison if the signals leave a part of a union unfed."""
+        if widths not in self._loops:
+            feeds = self.wiring.feeds(widths)
+            loops = [self._loop([*feeds], widths)]
+            if unfed := [cell for cells in self.wiring.unfed_cells(widths).values() for cell in cells]:
+                for poison in _POISONS:
+                    puts = [Put(cell, poison if cell.dtype.kind == "f" else 1) for cell in unfed]
+                    loops.append(self._loop([*feeds, *puts], widths))
+            self._loops[widths] = feeds, loops
+        return self._loops[widths]
+
+    def _loop(self, inputs: list[Step], widths: tuple[int, ...]) -> NativeLoop:
+        code = self._code
+        before = [*self._resets, *code.before_init, self._checked(code.init), *code.after_init]
+        each_epoch = [*inputs, *self._no_innovation(), self._checked(code.step), *self.wiring.takes()]
+        after = [self._checked(code.terminate)] if code.terminate else []
+        return NativeLoop(before, each_epoch, after, widths)
+
+    def _no_innovation(self) -> list[Put]:
+        """A step with no update need not write the innovation, and the last one must not count twice."""
+        names = {name for role in INNOVATION_ROLES for name in self.wiring.roles.get(role, ())}
+        ports = [port for port in self._code.output_arguments if port.name in names and port.dtype.kind == "f"]
+        return [Put(cell, np.nan) for port in ports for cell in port.cells()]
+
+    def _checked(self, call: Call) -> Call:
+        is_output = call is self._code.step and any(port.name == RETURNED for port in self.wiring.outputs)
+        return call if self._check_status and not is_output else replace(call, worst_status=None)
+
+    def _fill(self, loops: list[NativeLoop], arrays: list[Floats]) -> None:
+        trials = range(len(arrays[0]))
+        self._run_trials(loops[0], arrays, trials)
+        self._code.require_states_kept()
+        self._require_short_outputs()
+        if len(trials) > 1 and not self._gives_the_same(loops[0], arrays, trials[:1]):
+            raise PluginError(
+                f"{self._code.step.name} gave other outputs when a trial was run again. Have "
+                f"{self._code.init.name} reset all of the state, and the seed of any random numbers."
+            )
+        if not all(self._gives_the_same(poisoned, arrays, trials) for poisoned in loops[1:]):
+            name = next(iter(self.wiring.unfed_cells(_widths(arrays))))
+            raise InputError(
+                f"inputs: {self._code.step.name} reads more of {name} than the signals have values per epoch. Use a "
+                "scenario with more channels, or name the union's members in `inputs` and `parameters`."
+            )
+
+    def _gives_the_same(self, loop: NativeLoop, arrays: list[Floats], trials: range) -> bool:
+        before = self.wiring.outputs_of(arrays, trials)
+        self._run_trials(loop, arrays, trials)
+        return before == self.wiring.outputs_of(arrays, trials)
+
+    def _run_trials(self, loop: NativeLoop, arrays: list[Floats], trials: range) -> None:
+        if failure := loop.run(arrays, trials):
+            raise PluginError(
+                f"{failure.function} in {self._library.name} returned {failure.status} at epoch {failure.epoch}; "
+                'a call that works returns 0. If that is the alarm, set outputs = { score = "return" }. If it is no '
+                "error, set check_status = false."
+            )
+
+    def _require_short_outputs(self) -> None:
+        for port in self.wiring.outputs:
+            if port.size is None and any(ctypes.string_at(port.address + port.dtype.itemsize, 64)):
+                raise InputError(
+                    f"{self._code.step.name} writes more than one value to {port.name}. Declare how many, as in "
+                    f"{port.name}[3]."
+                )
+
+
+def _widths(arrays: list[Floats]) -> tuple[int, ...]:
+    return tuple(array.shape[2] for array in arrays)

@@ -1,0 +1,1 @@
+"""Loads and steps FMUs, and finds out when they take their samples."""
