@@ -7,6 +7,8 @@ import pytest
 
 from navbench.algorithms.displacement.kalman_filter import Model, run_filter
 from navbench.algorithms.displacement.robust.detector import Robust
+from navbench.algorithms.displacement.trajectory.fit import Trajectory
+from navbench.algorithms.displacement.trajectory.shifts import shifts_of
 from navbench.sim.displacement.simulated import Station
 
 TRIALS, DAYS = 1024, 731
@@ -47,3 +49,18 @@ def test_robust_detector_takes_linear_time(benchmark, figure):
     usual_s, long_s = (min(cpu_s(signals) for _ in range(5)) for signals in (usual, long))
     figure("displacement: robust detector on 20 years (s)", usual_s, at_most=0.2)
     figure("displacement: its time for 200 years over that for 20", long_s / usual_s, at_most=13)
+
+
+def test_the_fit_of_twenty_years(benchmark, figure):
+    """With an offset of ten days in most years, so that there are some thirty terms to find."""
+    signals = simulate(1, 7305, vertical=True, gaps_per_yr=4, offsets_per_yr=1, offset_mm=8, offset_days=10)
+    days = np.flatnonzero(signals.present[0])
+
+    def cpu_s():
+        start = time.process_time()
+        Robust().score(signals)
+        shifts_of(Trajectory(days, signals.values[0, days]))
+        return time.process_time() - start
+
+    benchmark.pedantic(cpu_s, rounds=1, warmup_rounds=1)
+    figure("displacement: alarms and fit of 20 rough years (s)", min(cpu_s() for _ in range(2)), at_most=2)

@@ -28,8 +28,8 @@ class Robust:
         z = √Σ (d/σ)²   over the components;   a shift if z ≥ threshold·(1 + 6/w²)
 
     Large shifts alarm on their second or third day, and small ones later. The new level then becomes the reference.
-    A shift is withdrawn when the station comes back to its earlier course. Days that stray and come back are
-    outliers, and do not raise the score to 1. The method is navbench's own.
+    Days that stray and come back are outliers, and do not raise the score to 1. Nor does a step back to the earlier
+    course, which withdraws the shift that it undoes. The method is navbench's own.
     """
 
     threshold: Annotated[Positive, "in sigmas, for a long window; one of w days needs 1 + 6/w² times as much"] = 4.5

@@ -11,7 +11,7 @@ from .course import Course, column_median
 from .departures import EDGE, Limits, Track, Verdicts, model_variance
 from .gaps import long_gaps
 from .learning import LONGEST, WINDOWS, first_guess
-from .returns import Ledger, Return, Standing
+from .returns import Ledger, Standing
 from .tracking import LEVEL, SLIP_DAYS, SLIP_RATE, STATES, VELOCITY, Aftermath, Leg, follow
 
 FIRST_SOLUTIONS, _SETTLED_SOLUTIONS, _MATURE_SOLUTIONS = 60, 180, 730
@@ -26,7 +26,6 @@ _FADED_SLIP_SIGMAS_PER_DAY = 0.01
 _PLAUSIBLE_COST = 3.0
 _PARTIAL_DAY_SIGMAS = 3.0
 _RETURN = "back at the earlier level: the end of a temporary offset"
-_REPLACES = "the level at which the station has settled, in place of the withdrawn shifts"
 
 
 class Watch:
@@ -60,10 +59,9 @@ class Watch:
         count, gaps = len(self._days), long_gaps(self._days, FIRST_SOLUTIONS)
         ahead, found = gaps[::-1], []
         start = resume = fresh = 0
-        back = None
         while fresh < count:
-            # The filter runs up to the next solution at which there is something to do, unless it alarms before.
-            pause = min(count - 1, ahead[-1].first if ahead else count, back.last if back else count)
+            # The filter runs up to the next gap, unless it alarms before.
+            pause = ahead[-1].first if ahead else count - 1
             leg = Leg(start, resume, fresh, pause + 1)
             alarm = follow(self._track, self._noise, self.verdicts, self._limits, leg, self._last)
             resume = today = min(alarm, pause)
@@ -72,12 +70,9 @@ class Watch:
                 ahead.pop().course = self._course(today)
             if alarm == today:
                 event, start = self._accept(alarm, start)
-            elif back and back.last == today:
-                event, start = self._withdraw(back)
-            else:
-                continue
-            found += [event] if event else []
-            resume, back = start, self._ledger.next_return(fresh)
+                resume = start
+                if event:
+                    found.append(event)
         outliers = self._outliers(outlier_sigmas)
         is_shift = np.isin(self._days, [event.day for event in found if event.kind == "shift"])
         self.verdicts.score[(self.verdicts.score.max(axis=1) >= 1.0) & ~is_shift] = 0.0
@@ -122,39 +117,18 @@ class Watch:
     def _classify(self, event: Event, step: Standing, whole: int) -> Event | None:
         """A step is a shift, the end of an offset or nothing at all. The filter goes on from `whole` accordingly."""
         ledger, new, steady = self._ledger, slice(whole, step.alarm + 1), step.course.without_afterslip()
-        back = ledger.undone_by(step.size_mm, whole, step.alarm)
-        if back and back.left_mm is None:
-            return self._end_offset(event, back.oldest, whole, step.alarm)
+        if (oldest := ledger.undone_by(step.size_mm, whole, step.alarm)) is not None:
+            return self._end_offset(event, oldest, whole, step.alarm)
         if not ledger.shows_step(steady, step.size_mm, step.onset, new):
             self._rejoin(steady, event, whole, step.alarm)
             self._last = steady.last
             return None
-        if back and back.left_mm is not None:  # the afterslip that was allowed for has not come
-            size_mm = back.left_mm - np.sum([shift.size_mm for shift in ledger.shifts[back.oldest :]], axis=0)
-            event, step = replace(event, size_mm=size_mm), step._replace(size_mm=size_mm)
-            self._rejoin(ledger.shifts[back.oldest].course, event, whole, step.alarm)
-        elif (calm := self._calm_before(step.onset, step.size_mm, new)) is not None:
+        if (calm := self._calm_before(step.onset, step.size_mm, new)) is not None:
             self._rejoin(self._course(calm), event, whole, step.alarm)
             return replace(event, kind="outlier", note=_RETURN)
-        else:
-            self._restart(step, whole)
+        self._restart(step, whole)
         ledger.shifts.append(step)
         return event
-
-    def _withdraw(self, back: Return) -> tuple[Event, int]:
-        """Describe a return that raised no alarm. Also returns the solution to go on from."""
-        shifts, (day, since) = self._ledger.shifts[back.oldest :], self._days[[back.last, back.first]].tolist()
-        began, course = int(self._days[shifts[0].onset]), shifts[0].course
-        size_mm = -np.sum([shift.size_mm for shift in shifts], axis=0)
-        sigma_mm = course.sigma_mm(np.array([float(day)]), back.last - back.first + 1)[0]
-        self._noise.squares[back.first : back.last + 1] = np.nan
-        event = Event(day, "outlier", since, (began, day), size_mm, sigma_mm)
-        if back.left_mm is None:
-            return self._end_offset(event, back.oldest, back.first, back.last), back.first
-        event = self._end_offset(replace(event, onset=began, size_mm=back.left_mm), back.oldest, back.first, back.last)
-        self._ledger.shifts.append(Standing(shifts[0].onset, back.last, back.left_mm, course))
-        self.verdicts.score[back.last, -1] = 1.0
-        return replace(event, kind="shift", note=_REPLACES), back.first
 
     def _end_offset(self, event: Event, index: int, first: int, last: int) -> Event:
         """Withdraw the standing shifts from `index` on, since the solutions `first` to `last` are back."""

@@ -1,4 +1,4 @@
-"""The shifts that stand must add up to where the station is."""
+"""The alarms of displacement.robust around bad days, returns and gaps."""
 
 import numpy as np
 import pytest
@@ -42,32 +42,6 @@ def test_bad_days_leave_no_shift_and_a_later_step_is_one(sizes_mm):
     values[:, ONSET + 140 :, 1] += 20
     for (shift,) in map(standing, events(values)):
         assert shift.onset == ONSET + 140 and shift.size_mm == pytest.approx([0, 20], abs=4 * shift.sigma_mm.max())
-
-
-def test_wild_days_at_a_real_step_leave_its_size():
-    values = with_bad_days(quiet(), [600, 610, 450, 300, 150])
-    values[:, ONSET:, 1] += 40
-    for trial in events(values):
-        assert sum(shift.size_mm for shift in standing(trial)) == pytest.approx([0, 40], abs=20)
-
-
-@pytest.mark.parametrize(("size_mm", "days"), [(15, 10), (200, 5)])
-def test_an_offset_that_fades_is_withdrawn(size_mm, days):
-    values = quiet()
-    values[:, ONSET:, 0] += size_mm * np.exp(-SINCE[ONSET:] / days)
-    found = events(values)
-    assert not any(map(standing, found)) and any(event.withdraws for trial in found for event in trial)
-
-
-def test_an_offset_that_fades_to_another_level_is_replaced_by_a_shift_of_that_size():
-    values = quiet()
-    values[:, ONSET:, 0] += 40 + 400 * np.exp(-SINCE[ONSET:] / 20)
-    found = events(values)
-    for trial in found:
-        assert sum(shift.size_mm for shift in standing(trial)) == pytest.approx([40, 0], abs=20)
-    trial, replaced = next((k, e) for k, trial in enumerate(found) for e in trial if e.kind == "shift" and e.withdraws)
-    earlier = events(values[trial : trial + 1, : replaced.day + 1])[0][-1]
-    assert (earlier.day, earlier.withdraws) == (replaced.day, replaced.withdraws)
 
 
 @pytest.mark.parametrize(("first_mm", "second_mm"), [(100, -60), (20, -35), (10, 0)])

@@ -12,6 +12,7 @@ import numpy as np
 from ....algorithms.displacement.events import events_of
 from ....algorithms.outputs import valid_values
 from ....campaigns.harness.algorithm import CheckedAlgorithm
+from ....sim.displacement.formats.days import Days
 from ....sim.displacement.formats.known_steps import KnownStep, read_known_steps
 from ....sim.displacement.formats.series import Series, SeriesReader
 from ....sim.displacement.signals import Positions
@@ -21,7 +22,8 @@ from ...report.csv_export import csv_chunks
 from ...report.pieces import Table
 from ..findings import Applied, Columns
 from ..front_ends import noting_errors
-from .scoring import score_station, score_summary, score_table
+from .scoring import Score, fit_summary, score_station, score_summary, score_table
+from .standing import Standing
 from .station_findings import Watched, position_rows
 from .status import StationStatus, StatusRules, status_rows
 
@@ -36,9 +38,10 @@ class Monitoring(SeriesReader):
     events: Annotated[Path | None, "known steps to score the shift alarms on: a table, or NGL's steps.txt"] = None
     plots: Annotated[Index, "the most stations to draw; those with the latest shifts come first"] = 20
     today: Annotated[datetime.date | None, "the day of the status; by default the latest in any file"] = None
-    since: Annotated[datetime.date | None, "when the coordinates were last set; earlier events leave the status"] = None
+    since: Annotated[datetime.date | None, "when the coordinates were last set; earlier motion does not count"] = None
     silent_days: Annotated[Count, "a station with no solution for longer than this is silent"] = 7
-    tolerance_mm: Annotated[Positive, "a gap that could hide a larger step leaves the station unverified"] = 10.0
+    tolerance_mm: Annotated[Positive, "a record that could hide a larger step is unverified"] = 10.0
+    smallest_shift_mm: Annotated[Positive, "a station has moved from this offset on; up, from three times it"] = 4.0
 
     def apply(self, make_subject: Callable[..., CheckedAlgorithm], paths: list[Path]) -> Applied:
         applied = Applied([], [] if make_subject().is_detector else None)
@@ -66,37 +69,60 @@ class Monitoring(SeriesReader):
                     applied.series.append(station.series_rows())
                     applied.alarms.append(station.alarm_rows())
                     applied.summary.append(station.summary())
-        if stations:
-            self._add_status(applied, stations, sources)
-        if self.events and stations:
-            _score(applied, stations, known, self.events)
-        self._draw(applied, stations)
+        if not stations:
+            return applied
+        today = np.datetime64(self.today) if self.today else max(one.series.days[-1] for one in stations)
+        standings = {one.source: Standing.on(one, today, self.smallest_shift_mm) for one in stations}
+        fitted = [standing for standing in standings.values() if standing is not None]
+        rules = StatusRules(
+            today, np.datetime64(self.since) if self.since else None, self.silent_days, self.tolerance_mm
+        )
+        found = {one.source: rules.status(one, standings[one.source]) for one in stations}
+        statuses = [found.get(one) or StationStatus(one, "unverified", "it could not be processed") for one in sources]
+        _add_status(applied, statuses, today)
+        _add_shifts(applied, fitted)
+        if self.events:
+            _score(applied, stations, fitted, known, self.events)
+        self._draw(applied, stations, standings)
         return applied
 
-    def _add_status(self, applied: Applied, stations: list[Watched], sources: list[str]) -> None:
-        today = np.datetime64(self.today) if self.today else max(one.series.days[-1] for one in stations)
-        since = np.datetime64(self.since) if self.since else None
-        rules = StatusRules(today, since, self.silent_days, self.tolerance_mm)
-        found = {station.source: rules.status(station) for station in stations}
-        statuses = [found.get(one) or StationStatus(one, "unverified", "it could not be processed") for one in sources]
-        applied.summary.extend([f"Status on {today}:", *(f"  {status}" for status in statuses)])
-        applied.files["status.csv"] = "".join(csv_chunks([status_rows(statuses, today)])).encode()
-        rows = [[status.source, status.state, status.reason] for status in statuses]
-        applied.pieces.append(Table(f"Status on {today}", ["File", "Status", "Reason"], rows))
-
-    def _draw(self, applied: Applied, stations: list[Watched]) -> None:
+    def _draw(self, applied: Applied, stations: list[Watched], standings: dict[str, Standing | None]) -> None:
         from .figures.station import station_picture
 
-        shifts = sorted((row for station in stations for row in station.shift_rows()), key=lambda row: row[1] or "")
-        if shifts:
-            header = ["File", "Alarm", "Onset", "Size (mm), with 95% intervals", "Withdrawn"]
-            applied.pieces.append(Table("Shifts, latest first", header, shifts[::-1]))
-        ranked = sorted(stations, key=lambda one: -one.shift_days.astype(np.int64).max(initial=0))
+        alarms = sorted((row for station in stations for row in station.shift_rows()), key=lambda row: row[1] or "")
+        if alarms:
+            header = ["File", "Alarm", "Onset", "Size as known that day (mm), with 95% intervals", "Withdrawn"]
+            applied.pieces.append(Table("Shift alarms, latest first", header, alarms[::-1]))
+        ranked = sorted(stations, key=lambda one: -_latest_shift(one, standings[one.source]))
         for one in ranked[: self.plots]:
-            dates = one.series.days[0] + np.arange(len(one.judged))
-            applied.pieces.append(station_picture(dates, one.series.signals(), one.detection, one.events, one.source))
+            dates, signals = one.series.days[0] + np.arange(len(one.judged)), one.series.signals()
+            standing = standings[one.source]
+            fit = None if standing is None else standing.fit
+            applied.pieces.append(station_picture(dates, signals, one.detection, one.events, one.source, fit=fit))
         if len(ranked) > self.plots:
             applied.pieces.append(f"{len(ranked) - self.plots} station(s) are not drawn. Raise the setting plots.")
+
+
+def _latest_shift(station: Watched, standing: Standing | None) -> int:
+    days = station.shift_days
+    if standing is not None:
+        days = np.append(days, standing.shift_days)
+    return int(days.astype(np.int64).max(initial=0))
+
+
+def _add_status(applied: Applied, statuses: list[StationStatus], today: np.datetime64) -> None:
+    applied.summary.extend([f"Status on {today}, from a fit of each record:", *(f"  {one}" for one in statuses)])
+    applied.files["status.csv"] = "".join(csv_chunks([status_rows(statuses, today)])).encode()
+    rows = [[status.source, status.state, status.reason] for status in statuses]
+    applied.pieces.append(Table(f"Status on {today}", ["File", "Status", "Reason"], rows))
+
+
+def _add_shifts(applied: Applied, standings: list[Standing]) -> None:
+    chunks = [standing.rows() for standing in standings] or [{"source": [], "time": []}]
+    applied.files["shifts.csv"] = "".join(csv_chunks(chunks)).encode()
+    if rows := [row for standing in standings for row in standing.table_rows()]:
+        header = ["File", "Onset", "Last step", "Kind", "Size by the last day (mm), with 95% intervals"]
+        applied.pieces.append(Table("Fitted shifts, latest first", header, sorted(rows, key=lambda row: row[1])[::-1]))
 
 
 def _without_sparse_start(series: Series, learning: int, warnings: list[str]) -> Series:
@@ -149,11 +175,17 @@ def _estimates(subject: CheckedAlgorithm, series: Series, source: str) -> Column
     return rows | {f"estimate_{k}": column for k, column in enumerate(values[numbers].T)}
 
 
-def _score(applied: Applied, stations: list[Watched], known: list[KnownStep], path: Path) -> None:
-    steps = [[step for step in known if step.station == one.station] for one in stations]
-    pairs = list(zip(stations, steps, strict=True))
-    scores = [score_station(one.source, one.series.days, one.shift_days, own) for one, own in pairs]
-    applied.summary.append(score_summary(scores))
-    applied.pieces.append(score_table(scores))
-    if unlisted := [one.source for one, own in pairs if not own]:
+def _score(
+    applied: Applied, stations: list[Watched], standings: list[Standing], known: list[KnownStep], path: Path
+) -> None:
+    steps = {one.source: [step for step in known if step.station == one.station] for one in stations}
+
+    def score(station: Watched, days: Days) -> Score:
+        return score_station(station.source, station.series.days, days, steps[station.source])
+
+    alarms = [score(one, one.shift_days) for one in stations]
+    applied.summary.append(fit_summary([score(one.station, one.shift_days) for one in standings]))
+    applied.summary.append(score_summary(alarms))
+    applied.pieces.append(score_table(alarms))
+    if unlisted := [source for source, own in steps.items() if not own]:
         applied.warnings.append(f"{path.name} lists no step of {', '.join(unlisted)}.")

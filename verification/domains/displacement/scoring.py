@@ -51,6 +51,17 @@ def score_summary(scores: list[Score]) -> str:
     )
 
 
+def fit_summary(scores: list[Score]) -> str:
+    """The same for the onsets of the fitted shifts, which have no delay."""
+    delays = [delay for score in scores for delay in score.delays_days]
+    found = sum(delay is not None for delay in delays)
+    years, unexplained = sum(score.years for score in scores), sum(score.unexplained for score in scores)
+    return (
+        f"The fits hold {found} of {len(delays)} target steps, and {unexplained} unexplained shift(s) in "
+        f"{years:.1f} station-years."
+    )
+
+
 def score_table(scores: list[Score]) -> Table:
     rows = [
         [

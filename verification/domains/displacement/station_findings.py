@@ -11,7 +11,7 @@ from ....algorithms.outputs import Detection
 from ....sim.displacement.formats.days import Days
 from ....sim.displacement.formats.known_steps import station_of
 from ....sim.displacement.formats.series import Series
-from ....sim.signals import Flags
+from ....sim.signals import Flags, Floats
 from ..findings import Columns
 
 _INTERVAL_SIGMAS = 1.96
@@ -43,17 +43,16 @@ class Watched:
         return self._dates(event.day for event in self.events if event.kind in ("shift", "alarm"))
 
     def summary(self) -> str:
-        kinds, (first, last) = (
-            Counter(event.kind for event in self.events),
-            self._dates(np.flatnonzero(self.judged)[[0, -1]]),
-        )
+        kinds = Counter(event.kind for event in self.events)
+        first, last = self._dates(np.flatnonzero(self.judged)[[0, -1]])
         counts = ", ".join(f"{kinds[kind]} {kind}(s)" for kind in ("shift", "outlier", "gap", "alarm") if kinds[kind])
         line = f"{self.source}, watched from {first} to {last}: {counts or 'no event'}"
         if kinds["shift"]:
-            line += "; the latest shifts on " if kinds["shift"] > _LISTED_SHIFTS else "; shift on "
+            line += "; the latest shift alarms on " if kinds["shift"] > _LISTED_SHIFTS else "; shift alarm on "
             line += ", ".join(map(str, self.shift_days[-_LISTED_SHIFTS:]))
-        withdrawn = sum(len(event.withdraws) for event in self.events)
-        return line + (f"; {withdrawn} withdrawn." if withdrawn else ".")
+        if withdrawn := sum(len(event.withdraws) for event in self.events):
+            line += f"; {withdrawn} withdrawn"
+        return f"{line}."
 
     def series_rows(self) -> Columns:
         series, numbers, score = self.series, self.series.day_numbers, self.detection.score
@@ -99,11 +98,15 @@ class Watched:
         for event in (event for event in self.events if event.kind == "shift"):
             (alarm, onset), size = self._dates((event.day, event.onset)), None
             if event.size_mm is not None and event.sigma_mm is not None:
-                parts = zip(self.series.components, event.size_mm, _INTERVAL_SIGMAS * event.sigma_mm, strict=True)
-                size = ", ".join(f"{name} {mm:+.1f} ± {margin:.1f}" for name, mm, margin in parts)
+                size = self.by_component(event.size_mm, event.sigma_mm)
             began = None if event.onset is None else str(onset)
             rows.append([self.source, str(alarm), began, size, withdrawn.get(event.day)])
         return rows
+
+    def by_component(self, size_mm: Floats, sigma_mm: Floats) -> str:
+        """A size with its 95% intervals."""
+        parts = zip(self.series.components, size_mm, _INTERVAL_SIGMAS * sigma_mm, strict=True)
+        return ", ".join(f"{name} {mm:+.1f} ± {margin:.1f}" for name, mm, margin in parts)
 
     def _dates(self, days: Iterable[int | None]) -> Days:
         return np.array([_NO_DAY if day is None else self.series.days[0] + day for day in days], dtype="datetime64[D]")

@@ -1,26 +1,36 @@
-"""Whether a station's coordinates still hold today."""
+"""Whether a station's coordinates still hold today. The fit of its whole record decides that, not the alarms."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
 
-from ....algorithms.displacement.events import Event
 from ....algorithms.displacement.robust.gaps import LONG_GAP_DAYS
+from ....algorithms.displacement.trajectory.fit import MOST_TERMS
+from ....algorithms.displacement.trajectory.shifts import (
+    FEWEST_SOLUTIONS,
+    Offset,
+    Shift,
+    doubtful_shifts,
+    largest_hidden_step,
+    offset_of,
+)
 from ...report.csv_export import Columns
+from .standing import FEWEST_TO_FIT, Standing, size_in_words
 from .station_findings import Watched
 
 State = Literal["steady", "moved", "unverified", "silent"]
-# So few solutions after a long gap cannot yet show what happened in it.
-_SOLUTIONS_TO_VERIFY = 7
 
 
 @dataclass(frozen=True)
 class StationStatus:
+    """`offset_mm` holds the sum of the lasting shifts and its sigma, by the names of their columns in status.csv."""
+
     source: str
     state: State
     reason: str
     last_solution: np.datetime64 | None = None
+    offset_mm: dict[str, float] = field(default_factory=dict)
 
     def __str__(self) -> str:
         return f"{self.source}: {self.state} ({self.reason})."
@@ -28,81 +38,146 @@ class StationStatus:
 
 @dataclass(frozen=True)
 class StatusRules:
-    """`since` is the day on which the coordinates were last set; events up to it no longer count."""
+    """`since` is the day on which the coordinates were last set; motion up to it no longer counts."""
 
     today: np.datetime64
     since: np.datetime64 | None
     silent_days: int
     tolerance_mm: float
 
-    def status(self, station: Watched) -> StationStatus:
-        """From the solutions and events up to today."""
+    def status(self, station: Watched, standing: Standing | None) -> StationStatus:
+        """From the solutions up to today, which `standing` has fitted."""
         days = station.series.days[station.series.days <= self.today]
         if not len(days):
             return StationStatus(station.source, "silent", f"its first solution is that of {station.series.days[0]}")
-        numbers = station.series.day_numbers[: len(days)]
-        events = [event for event in station.events if event.day <= numbers[-1]]
-        moved, doubt = self._moved(days[0], events), self._doubt(station, numbers, events)
+        state, reason, offset_mm = "unverified", f"a fit needs {FEWEST_TO_FIT} solutions, and it has {len(days)}", {}
+        if standing is not None:
+            motion = _Motion.of(standing, self._reference_day(standing))
+            (state, reason), offset_mm = self._judge(motion), motion.columns()
         if (self.today - days[-1]).astype(int) > self.silent_days:
-            state, reason = "silent", f"no solution since {days[-1]}" + (f"; {moved}" if moved else "")
-        elif moved:
-            state, reason = "moved", moved
-        elif doubt:
-            state, reason = "unverified", doubt
-        else:
-            start = days[0] + int(station.judged.argmax())
-            state, reason = "steady", f"no shift stands since {start if self.since is None else max(start, self.since)}"
-        return StationStatus(station.source, state, reason, days[-1])
+            silence = f"no solution since {days[-1]}"
+            if state == "moved":
+                silence += f"; before that it had moved: {reason}"
+            state, reason = "silent", silence
+        return StationStatus(station.source, state, reason, days[-1], offset_mm)
 
-    def _is_new(self, day: np.datetime64) -> bool:
-        return self.since is None or bool(day > self.since)
+    def _reference_day(self, standing: Standing) -> float:
+        """Bad first days are no motion, so the reference is at least a few solutions into the record."""
+        first = standing.fit.days[FEWEST_SOLUTIONS - 1]
+        if self.since is None:
+            return first
+        return max(first, float((self.since - standing.date(0)).astype(int)))
 
-    def _moved(self, start: np.datetime64, events: list[Event]) -> str:
-        withdrawn = {day for event in events for day in event.withdraws}
-        new = [event for event in events if self._is_new(start + event.day)]
-        shifts = [event for event in new if event.kind == "shift" and event.day not in withdrawn]
-        if shifts:
-            earlier = f", and {len(shifts) - 1} before it" if len(shifts) > 1 else ""
-            return f"a shift{_size(shifts[-1])} was found on {start + shifts[-1].day}{earlier}"
-        # The coordinates were set while the station was away.
-        for event in new:
-            if any(not self._is_new(start + day) for day in event.withdraws):
-                return f"the shift of {start + event.withdraws[0]} was withdrawn on {start + event.day}"
+    def _judge(self, motion: "_Motion") -> tuple[State, str]:
+        standing, offset = motion.standing, motion.offset
+        if offset.is_significant and offset.extent_mm >= standing.smallest_shift_mm:
+            return "moved", motion.in_words()
+        if doubt := _doubt_of_latest_days(standing) or self._doubt_of_shifts(motion) or self._doubt_of_gaps(motion):
+            return "unverified", doubt
+        day, hidden_mm = largest_hidden_step(standing.fit, motion.since)
+        if hidden_mm > self.tolerance_mm:
+            return "unverified", f"a step of up to {hidden_mm:.0f} mm just before {standing.date(day)} could be hidden"
+        reason = f"no shift since {standing.date(motion.since)}"
+        if motion.lasting:
+            reason = motion.in_words()
+        if hidden_mm:
+            reason += f"; an unseen step would be under {hidden_mm:.1f} mm"
+        return "steady", reason
+
+    def _doubt_of_shifts(self, motion: "_Motion") -> str:
+        standing, smallest_mm = motion.standing, motion.standing.smallest_shift_mm
+        if len(standing.fit.terms) >= MOST_TERMS:
+            return "it has more shifts than the fit can follow"
+        if motion.offset.is_significant and motion.offset.largest_mm >= smallest_mm:
+            return f"{motion.in_words()}, which may reach {smallest_mm:g} mm"
+        for what, left in motion.leftovers():
+            if left.extent_mm >= smallest_mm or left.largest_mm > self.tolerance_mm:
+                return f"{what} may have left {size_in_words(left)}"
+        for day, shift in doubtful_shifts(standing.fit, motion.since):
+            if shift.extent_mm >= smallest_mm:
+                return f"there may be a shift of {size_in_words(shift)} from {standing.date(day)} on"
         return ""
 
-    def _doubt(self, station: Watched, numbers: np.ndarray, events: list[Event]) -> str:
-        start, last, detection = station.series.days[0], numbers[-1], station.detection
-        if not station.judged[last]:
-            return "the detector has not judged its latest solution"
-        in_doubt = np.asarray(detection.extras.get("in_doubt", False))
-        if detection.score[0, last] >= 1.0 or (in_doubt.shape == detection.score.shape and in_doubt[0, last]):
-            return "its latest solutions are away from the forecast"
-        if (np.diff(numbers[-_SOLUTIONS_TO_VERIFY:]) > LONG_GAP_DAYS).any():
-            return "it has too few solutions since a long gap"
-        for event in reversed([event for event in events if self._is_new(start + event.day)]):
-            if event.kind == "alarm":
-                return f"the alarm of {start + event.day} may be a shift or an outlier"
-            if event.kind == "gap" and event.onset is not None and event.horizontal_mm[2] > self.tolerance_mm:
-                return f"before {start + event.onset}, {event.note}"
+    def _doubt_of_gaps(self, motion: "_Motion") -> str:
+        """The fit bridges a gap by its noise model alone, so the detector's doubt of one stands."""
+        standing = motion.standing
+        for event in reversed(standing.station.events):
+            if event.kind != "gap" or event.onset is None or event.day > standing.fit.days[-1]:
+                continue
+            if event.onset > motion.since and event.horizontal_mm[2] > self.tolerance_mm:
+                return f"before {standing.date(event.onset)}, {event.note}"
         return ""
 
 
-def _size(shift: Event) -> str:
-    if shift.size_mm is None or np.isnan(shift.horizontal_mm[0]):
-        return ""
-    size = f" of {shift.horizontal_mm[0]:.1f} mm"
-    if len(shift.size_mm) == 1:  # a single component may point anywhere
-        return size
-    if len(shift.size_mm) == 2 or np.isnan(up_mm := shift.size_mm[2]):
-        return f"{size} horizontally"
-    return f"{size} horizontally and {abs(up_mm):.1f} mm {'down' if up_mm < 0 else 'up'}"
+@dataclass(frozen=True)
+class _Motion:
+    """The shifts that moved a station significantly after the day `since`, and their sum."""
+
+    standing: Standing
+    since: float
+    lasting: list[Shift]
+    offset: Offset
+
+    @classmethod
+    def of(cls, standing: Standing, since: float) -> "_Motion":
+        fit = standing.fit
+        lasting = [shift for shift in standing.shifts if offset_of(fit, shift.terms, since).is_significant]
+        terms = [term for shift in lasting for term in shift.terms]
+        return cls(standing, since, lasting, offset_of(fit, terms, since))
+
+    def leftovers(self) -> list[tuple[str, Offset]]:
+        """What is left of the lasting shifts together and of each excursion, with a name for it."""
+        found = [("shifts that cancel", self.offset)]
+        counted = {shift.onset for shift in self.lasting}
+        for shift in reversed(self.standing.shifts):
+            if shift.onset not in counted:
+                left = offset_of(self.standing.fit, shift.terms, self.since)
+                found.append((f"the excursion of {self.standing.date(shift.onset)}", left))
+        return found
+
+    def in_words(self) -> str:
+        size, latest, date = size_in_words(self.offset), self.lasting[-1], self.standing.date
+        when = f"on {date(latest.onset)}"
+        if latest.last_step > latest.onset:
+            when = f"from {date(latest.onset)} to {date(latest.last_step)}"
+        if latest.last_step <= self.since:
+            return f"{size} since {date(self.since)}, as the shift {when} goes on"
+        if len(self.lasting) == 1:
+            return f"a shift of {size}, {when}"
+        return f"{len(self.lasting)} shifts add up to {size}, the latest {when}"
+
+    def columns(self) -> dict[str, float]:
+        """Empty with no lasting shift, whose sum of exactly zero is no measurement."""
+        if not self.lasting:
+            return {}
+        columns = {}
+        for c, name in enumerate(self.standing.station.series.components):
+            columns |= {f"{name}_mm": self.offset.size_mm[c], f"{name}_sigma_mm": self.offset.sigma_mm[c]}
+        return columns
+
+
+def _doubt_of_latest_days(standing: Standing) -> str:
+    """A step too recent for the fit looks like an outlier to it, or shows in the detector's score."""
+    station, days = standing.station, standing.fit.days
+    detection, last = station.detection, int(days[-1])
+    in_doubt = np.asarray(detection.extras.get("in_doubt", False))
+    is_flagged = in_doubt.shape == detection.score.shape and in_doubt[0, last]
+    is_alarm = station.judged[last] and detection.score[0, last] >= 1.0
+    if is_flagged or is_alarm or standing.fit.scatter.outliers[-1]:
+        return "its latest solutions are away from the forecast"
+    if (np.diff(days[-FEWEST_SOLUTIONS:]) > LONG_GAP_DAYS).any():
+        return "it has too few solutions since a long gap"
+    return ""
 
 
 def status_rows(statuses: list[StationStatus], today: np.datetime64) -> Columns:
-    return {
+    rows: Columns = {
         "source": [status.source for status in statuses],
         "time": np.full(len(statuses), today),
         "status": [status.state for status in statuses],
         "last_solution": np.array([status.last_solution for status in statuses], dtype="datetime64[D]"),
         "reason": [status.reason for status in statuses],
     }
+    for name in dict.fromkeys(name for status in statuses for name in status.offset_mm):
+        rows[name] = np.round([status.offset_mm.get(name, np.nan) for status in statuses], 2)
+    return rows

@@ -50,9 +50,12 @@ def test_the_target_on_14_stations(folder, scored, tmp_path):
     done = apply("displacement.robust", scored, tmp_path, overrides=overrides, isolate=False)
     found, targets, delay, _, years, rate = map(float, re.findall(r"\d+(?:\.\d+)?", done.summary[-1]))
     assert (len(scored), targets, round(years)) == (14, 15, 191)
-    assert found >= 14
+    assert found == 15
     assert delay <= 2
     assert rate <= 0.10
+    fitted, _, unexplained, _ = map(float, re.findall(r"\d+(?:\.\d+)?", done.summary[-2]))
+    assert fitted == 15
+    assert unexplained <= 0.10 * years
 
 
 @pytest.mark.slow

@@ -1,7 +1,8 @@
 """Tables and pictures of the displacement campaign. They take any detector."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
@@ -14,10 +15,12 @@ from .....sim.parameters import Count, Index
 from ....evaluation.exhibits import Bench
 from ....report import plotting
 from ....report.pieces import Piece, Table
+from . import epoch_counts
 from .station import station_picture
 
 _Algorithms = Annotated[list[str], "names of [algorithm] tables"]
 _Fault = Annotated[float, "in the scenario's unit"]
+_Cells = list[float | str | None]
 _DAYS_BEFORE, _STALE_DAYS = 5, 14
 
 
@@ -27,6 +30,17 @@ def _detectors(bench: Bench, names: list[str], scenario: str) -> tuple[list[str]
     return kept, [f"{name} is an estimator, so it has no alarms to show." for name in names if name not in kept]
 
 
+class _Outcome(NamedTuple):
+    """What a detector did at one station. `delay_days` is None for a miss, and for an alarm that was already on."""
+
+    station: int
+    false_alarms: int
+    delay_days: int | None
+    was_on: bool
+    correct: int
+    incorrect: int
+
+
 @dataclass(frozen=True)
 class StationTable:
     """False alarms, detections and delays at each station of a network: in one earthquake, and over many."""
@@ -34,6 +48,7 @@ class StationTable:
     scenario: Annotated[str, "a table that uses displacement.network"]
     algorithms: _Algorithms
     trials: Annotated[Count, "stations simulated in all"] = 280
+    paper: Annotated[bool, "also show the counts of Lee (2020)"] = False
 
     def draw(self, bench: Bench) -> list[Piece]:
         """Tables of one earthquake and of many, with a row per station."""
@@ -43,79 +58,82 @@ class StationTable:
         names, pieces = _detectors(bench, self.algorithms, self.scenario)
         if not names:
             return pieces
-        outcomes = [self._outcomes(bench, network, name) for name in names]
-        station = outcomes[0][:, 0]
-        once, often, epochs, firsts = [], [], [], []
-        for index in np.unique(station).astype(int).tolist():
-            rows, model = np.flatnonzero(station == index), network.station(index)
-            lead = [f"S{index + 1:02}", round(float(network.steps_mm[index]), 1), round(model.white_mm, 2)]
-            firsts.append(rows[0])
-            once.append(lead + [cell for found in outcomes for cell in _one(found[rows[0]])])
-            often.append(lead + [cell for found in outcomes for cell in _many(found[rows])])
-            epochs.append(lead + [cell for found in outcomes for cell in _epochs(found[rows[:1]])])
-        epochs.append(["All", None, None, *(cell for found in outcomes for cell in _epochs(found[firsts]))])
-        totals = [(int(found[firsts, 1].sum()), f"{np.isfinite(found[firsts, 2]).sum()} found") for found in outcomes]
-        once.append(["All", None, None, *(cell for total in totals for cell in total)])
-        often.append(["All", None, None, *(cell for found in outcomes for cell in _many(found))])
-        header = ["Station", "Step (mm)", "White noise (mm)"]
-        return [
-            *pieces,
+        every = {name: self._outcomes(bench, network, name) for name in names}
+        firsts = {name: list({one.station: one for one in reversed(every[name])}.values()) for name in names}
+        years = max(network.earthquake_day, 1) / YEAR_DAYS
+        pieces += [
             f"False alarms are separate runs of alarms in the {network.earthquake_day} days before the earthquake. A "
             f"step is found by any alarm within {network.watched_days} days, so a test that alarms often also finds "
             "steps by chance: compare detectors on the curves at equal false-alarm rates. An alarm that has been on "
             "for most of the two weeks before finds nothing.",
-            Table("One earthquake", header + _columns(names, "false alarms", "delay (days)"), once),
-            "An epoch is judged correctly if it has no alarm before the earthquake, or an alarm from the earthquake "
-            "on. Only a detector that keeps its old reference, as the CUSUM does, stays in alarm.",
-            Table("Correctly judged epochs in that earthquake", header + _columns(names, "before", "after"), epochs),
-            Table(
-                f"Over {len(station):,} simulated stations",
-                header + _columns(names, "false alarms per year", "found", "median delay (days)"),
-                often,
-            ),
+            _by_station("One earthquake", network, firsts, ["false alarms", "delay (days)"], _once),
+            epoch_counts.MEANING,
+            _by_station("Epochs over the threshold", network, firsts, ["correct", "incorrect"], _epochs),
         ]
+        if self.paper:
+            pieces += epoch_counts.paper_pieces()
+        title = f"Over {len(every[names[0]]):,} simulated stations"
+        columns = ["false alarms per year", "found", "median delay (days)"]
+        return [*pieces, _by_station(title, network, every, columns, lambda outcomes: _often(outcomes, years))]
 
-    def _outcomes(self, bench: Bench, network: Network, algorithm: str) -> np.ndarray:
-        """A row per trial.
-
-        Its cells are the station, false alarms, delay (NaN for a miss), false alarms per year, whether the alarm was
-        already on, and the correct and the judged epochs before the earthquake and from it on.
-        """
-        rows, start = [], network.learning_days
+    def _outcomes(self, bench: Bench, network: Network, algorithm: str) -> list[_Outcome]:
+        outcomes, start = [], network.learning_days
         onset = start + network.earthquake_day
         for batch in bench.batches(self.scenario, algorithm, 1.0, self.trials):
             score, judged, alarms = batch.detection.score, batch.detection.judged, alarm_flags(batch.detection)
+            if judged is None:
+                judged = np.ones(score.shape, dtype=bool)
             for trial, station in enumerate(batch.truth.extras["station"]):
-                false = len(
-                    alarm_spans(score[trial, start:onset], None if judged is None else judged[trial, start:onset])
-                )
-                hits = np.flatnonzero(alarms[trial, onset : onset + network.watched_days])
-                rate = false * YEAR_DAYS / max(network.earthquake_day, 1)
+                false_alarms = len(alarm_spans(score[trial, start:onset], judged[trial, start:onset]))
+                hits = np.flatnonzero(alarms[trial, onset : onset + network.watched_days]).tolist()
                 # An alarm that has been on since before the last days says nothing of the earthquake.
-                stale = alarms[trial, onset - _STALE_DAYS : onset].sum() > _STALE_DAYS / 2 and 0 in hits
-                counted = np.ones(score.shape[1], dtype=bool) if judged is None else judged[trial]
-                before, after = counted[start:onset].sum(), counted[onset:].sum()
-                epochs = before - alarms[trial, start:onset].sum(), before, alarms[trial, onset:].sum(), after
-                rows.append([station, false, hits[0] if len(hits) and not stale else np.nan, rate, stale, *epochs])
-        return np.array(rows)
+                was_on = alarms[trial, onset - _STALE_DAYS : onset].sum() > _STALE_DAYS / 2 and 0 in hits
+                delay_days = hits[0] if hits and not was_on else None
+                epochs = epoch_counts.correct_and_incorrect(alarms[trial, start:], network.earthquake_day)
+                outcomes.append(_Outcome(int(station), false_alarms, delay_days, bool(was_on), *epochs))
+        return outcomes
 
 
-def _columns(names: list[str], *columns: str) -> list[str]:
-    return [f"{name}: {column}" for name in names for column in columns]
+def _by_station(
+    title: str,
+    network: Network,
+    outcomes: dict[str, list[_Outcome]],
+    columns: list[str],
+    cells: Callable[[list[_Outcome]], _Cells],
+) -> Table:
+    """A row for each station and one for all, with these columns for each detector."""
+    rows: list[_Cells] = []
+    for index in sorted({one.station for found in outcomes.values() for one in found}):
+        rows.append([f"S{index + 1:02}", round(float(network.steps_mm[index]), 1)])
+        rows[-1].append(round(network.station(index).white_mm, 2))
+        for found in outcomes.values():
+            rows[-1] += cells([one for one in found if one.station == index])
+    rows.append(["All", None, None, *(cell for found in outcomes.values() for cell in cells(found))])
+    header = [f"{name}: {column}" for name in outcomes for column in columns]
+    return Table(title, ["Station", "Step (mm)", "White noise (mm)", *header], rows)
 
 
-def _one(outcome: np.ndarray) -> list[int | str]:
-    return [int(outcome[1]), "already on" if outcome[4] else "missed" if np.isnan(outcome[2]) else f"{outcome[2]:.0f}"]
+def _delays(outcomes: list[_Outcome]) -> list[int]:
+    return [one.delay_days for one in outcomes if one.delay_days is not None]
 
 
-def _epochs(outcomes: np.ndarray) -> list[str]:
-    return [f"{correct:,.0f} of {judged:,.0f}" for correct, judged in outcomes[:, 5:].sum(axis=0).reshape(2, 2)]
+def _once(outcomes: list[_Outcome]) -> _Cells:
+    false_alarms, delays = sum(one.false_alarms for one in outcomes), _delays(outcomes)
+    if len(outcomes) > 1:
+        return [false_alarms, f"{len(delays)} found"]
+    if delays:
+        return [false_alarms, str(delays[0])]
+    return [false_alarms, "already on" if outcomes[0].was_on else "missed"]
 
 
-def _many(outcomes: np.ndarray) -> list[float | str | None]:
-    delays = outcomes[np.isfinite(outcomes[:, 2]), 2]
-    median = float(np.median(delays)) if len(delays) else None
-    return [round(float(outcomes[:, 3].mean()), 2), f"{len(delays) / len(outcomes):.0%}", median]
+def _epochs(outcomes: list[_Outcome]) -> _Cells:
+    return [sum(one.correct for one in outcomes), sum(one.incorrect for one in outcomes)]
+
+
+def _often(outcomes: list[_Outcome], years: float) -> _Cells:
+    rate, delays = np.mean([one.false_alarms for one in outcomes]) / years, _delays(outcomes)
+    median = float(np.median(delays)) if delays else None
+    return [round(float(rate), 2), f"{len(delays) / len(outcomes):.0%}", median]
 
 
 @dataclass(frozen=True)

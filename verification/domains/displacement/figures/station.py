@@ -3,6 +3,7 @@
 import numpy as np
 
 from .....algorithms.displacement.events import Event
+from .....algorithms.displacement.trajectory.fit import Trajectory
 from .....algorithms.outputs import Detection
 from .....sim.displacement.signals import Positions
 from ....report import plotting
@@ -17,7 +18,13 @@ _MARKS = {
 
 
 def station_picture(
-    time: np.ndarray, signals: Positions, detection: Detection, events: list[Event], name: str, onset: int | None = None
+    time: np.ndarray,
+    signals: Positions,
+    detection: Detection,
+    events: list[Event],
+    name: str,
+    onset: int | None = None,
+    fit: Trajectory | None = None,
 ) -> Picture:
     """The first trial: series and filtered series, innovations, statistic, score and alarms. `time` has every day."""
     present, width = signals.present[0], len(signals.components)
@@ -33,7 +40,11 @@ def station_picture(
         trend = _trend(day, values, present)
         panel.plot(time[present], (values - trend)[present], ".", markersize=2, color=colour)
         panel.plot([], [], "o", markersize=4, color=colour, label=component)
-        if filtered is not None and c < filtered.shape[1]:
+        if fit is not None:
+            fitted = fit.days.astype(int)
+            line = fit.fitted_mm()[:, c] - trend[fitted]
+            panel.plot(time[fitted], line, color=plotting.BLACK, linewidth=0.9, label="fit of the whole record")
+        elif filtered is not None and c < filtered.shape[1]:
             line = np.where(present, filtered[:, c] - trend, np.nan)
             panel.plot(time, line, color=plotting.BLACK, linewidth=0.7, label="filtered")
         panel.set_ylabel(f"{component} (mm)")
