@@ -142,8 +142,9 @@ def _shift(fit: Trajectory, terms: list[Term]) -> Shift:
     chi_square = fit.chi_square(without=fit.terms.index(lead))[:, lead.shape]
     is_near = np.abs(fit.days - fit.days[lead.first]) <= _EXCURSION_DAYS
     plausible = np.flatnonzero(is_near & (chi_square >= chi_square[lead.first] - _ONSET_CHI_SQUARE))
-    # The solution before may hold too small a part of the step to show it.
-    onset_range = int(fit.days[max(plausible[0] - 1, 0)]), int(fit.days[plausible[-1]])
+    # A ramp may lead up to the step. The solution before may hold too small a part of either to show it.
+    earliest = max(min(plausible[0], terms[0].first) - 1, 0)
+    onset_range = int(fit.days[earliest]), int(fit.days[plausible[-1]])
     onset, last_step = int(fit.days[lead.first]), _last_day(fit, terms)
     return Shift(terms, onset, onset_range, last_step, offset_of(fit, terms), offset_of(fit, steps))
 
