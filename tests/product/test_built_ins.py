@@ -9,7 +9,8 @@ from navbench.verification.config import catalog
 from support.engine import ROOT
 
 LAYERS = ("sim", "algorithms", "campaigns", "verification", "cli")
-PLUGINS = [name for role in ("algorithm", "scenario") for name in catalog.built_in(role) if name != "c_function"]
+NEED_CODE = ("c_function", "c_step")
+PLUGINS = [name for role in ("algorithm", "scenario") for name in catalog.built_in(role) if name not in NEED_CODE]
 
 
 def modules():

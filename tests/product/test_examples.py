@@ -1,7 +1,6 @@
 """The examples are the built-in CUSUM in other forms, so they must give its results."""
 
 import shutil
-import subprocess
 import tomllib
 
 import numpy as np
@@ -19,7 +18,7 @@ pytestmark = pytest.mark.usefixtures("no_plots")
 
 
 def example(name, tmp_path, old="", new=""):
-    """A copy of an example, built, with `old` replaced in its C source. "fmu2" and "fmu3" are made of the C one."""
+    """A copy of an example, with `old` replaced in its C source. "fmu2" and "fmu3" are made of the C one."""
     source = ROOT / "examples" / ("c_step" if name.startswith("fmu") else name)
     folder = shutil.copytree(source, tmp_path / "example", dirs_exist_ok=True)
     if name.startswith("fmu"):
@@ -30,7 +29,6 @@ def example(name, tmp_path, old="", new=""):
         )
     elif (folder / "cusum.c").exists():
         (folder / "cusum.c").write_text((folder / "cusum.c").read_text().replace(old, new))
-        subprocess.run(["cc", "-O2", "-shared", "-fPIC", "-o", "cusum.so", "cusum.c"], cwd=folder, check=True)
     return folder
 
 
@@ -84,7 +82,7 @@ def test_the_python_example_keeps_the_contracts():
 
 @needs_compiler
 @pytest.mark.parametrize(("name", "old"), [("c_monitor", "/ h"), ("c_step", "/ state->h")])
-def test_a_rebuilt_library_is_loaded_again(tmp_path, name, old):
+def test_an_edited_source_is_built_again(tmp_path, name, old):
     for new, verdict in ((old, "pass"), (old + " / 9", "fail")):
         assert (
             run(example(name, tmp_path, old, new), tmp_path / "out", workers=0, only="MD-1")["MD-1"]["verdict"]
@@ -104,4 +102,4 @@ def test_a_crash_in_c_is_status_2(tmp_path):
     done = navbench("run", example("c_monitor", tmp_path, "return 0", "return *(volatile int *)0"), cwd=tmp_path)
     assert (done.returncode, "crash in native code" in done.stderr) == (2, True)
     with pytest.raises(InputError, match="no function 'cumsum'"):
-        CFunction(tmp_path / "example" / "cusum.so", "cumsum")
+        CFunction(function="cumsum", sources=tmp_path / "example" / "cusum.c")

@@ -1,8 +1,6 @@
 """`new`: a working campaign file and plug-in to edit."""
 
 import re
-import shutil
-import subprocess
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
@@ -38,9 +36,9 @@ def new(
     Args:
         folder: Where to put the files.
         source: What to start from. By default, a small campaign and a detector in Python. With "c" or "octave", the
-            same with the detector in that language; C is compiled if `cc` is installed. With a domain, such as
-            "gbas", its campaign and a small algorithm that reads its signals. With a table of healthy readings, a
-            campaign and a detector for that sensor. With a campaign file, a copy of it and of its plug-ins.
+            same with the detector in that language. With a domain, such as "gbas", its campaign and a small algorithm
+            that reads its signals. With a table of healthy readings, a campaign and a detector for that sensor. With a
+            campaign file, a copy of it and of its plug-ins.
         overrides: For a table that leaves them open, its `decimal` mark and its `date_order`.
 
     Returns:
@@ -48,18 +46,12 @@ def new(
     """
     target = Path(folder)
     files = _files(target, _STARTERS / "campaign.toml" if source is None else source, dict(overrides or {}))
-    names = [*files, *(["monitor.so"] if source == "c" and "monitor.c" in files else [])]
-    if taken := [name for name in names if is_file(target / name)]:
+    if taken := [name for name in files if is_file(target / name)]:
         raise InputError(f"{target / taken[0]} exists, and `new` overwrites nothing. Choose another folder.")
     for name in files:
         make_folder((target / name).parent)
         write_together((target / name).parent, {Path(name).name: files[name]})
-    if len(names) > len(files) and shutil.which("cc"):
-        # If this fails, the run says that the library is missing, and the campaign file says how to build it.
-        subprocess.run(
-            ["cc", "-O2", "-shared", "-fPIC", "-o", "monitor.so", "monitor.c", "-lm"], cwd=target, check=False
-        )
-    return [target / name for name in names if is_file(target / name)]
+    return [target / name for name in files]
 
 
 def _files(target: Path, source: str | PathLike[str], overrides: dict[str, Any]) -> dict[str, str | bytes]:

@@ -313,7 +313,8 @@ def _is_const(written: Any) -> bool:
 
 def _is_invalid(cursor: Any) -> bool:
     # The bindings leave this function out.
-    function = cindex.conf.lib.clang_isInvalidDeclaration
+    library: Any = cindex.conf.lib
+    function = library.clang_isInvalidDeclaration
     function.argtypes = [cindex.Cursor]
     return bool(function(cursor))
 

@@ -62,7 +62,7 @@ class _Responses:
     def _moved(self) -> np.ndarray:
         """The outputs that depend on the inputs, which a clock does not."""
         runs = np.stack([self.init, self.step, self.both])
-        return ~_is_close(runs, self.neither).all(axis=(0, 1))
+        return np.asarray(~_is_close(runs, self.neither).all(axis=(0, 1)))
 
     @property
     def _from_init(self) -> Floats:

@@ -76,7 +76,7 @@ class Variables:
         return port
 
     def _size(self, variable: Any) -> int:
-        lengths = list(variable.shape or ())
+        lengths: list[int] = list(variable.shape or ())
         for place, dimension in enumerate(getattr(variable, "dimensions", ())):
             if dimension.start is None:
                 lengths[place] = int(self._parameters.get(dimension.variable.name, lengths[place]))

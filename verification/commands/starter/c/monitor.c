@@ -1,4 +1,3 @@
-/* After each edit: cc -O2 -shared -fPIC -o monitor.so monitor.c -lm */
 #include <math.h>
 
 typedef struct {
