@@ -19,7 +19,7 @@ __all__ = ["filter_batch", "log_determinant", "predict", "smooth", "update", "wo
 _GAIN, _ROOT, _LEFT, _RIGHT = range(4)
 # Trials that move through time together: enough to fill the vector units, few enough to stay in cache.
 _TILE = 32
-# A pivot this small against its diagonal element is rounding error.
+# A pivot this small against its diagonal element is the rounding error of one step.
 _SINGULAR = 1e-14
 
 
@@ -107,14 +107,33 @@ def log_determinant(work: Floats, measurements: int) -> float:
 
 
 @njit(cache=True)
+def innovation_variance(work: Floats, measurement: int) -> float:
+    """One diagonal element of S, as the last `update` left it in `work`."""
+    total = 0.0
+    for b in range(measurement + 1):
+        total += work[_ROOT, measurement, b] ** 2
+    return total
+
+
+@njit(cache=True)
 def smooth(
-    x: Floats, P: Floats, F: Floats, x_prior: Floats, P_prior: Floats, x_next: Floats, P_next: Floats, work: Floats
+    x: Floats,
+    P: Floats,
+    F: Floats,
+    x_prior: Floats,
+    P_prior: Floats,
+    x_next: Floats,
+    P_next: Floats,
+    work: Floats,
+    steps: int = 1000,
 ) -> None:
     """One Rauch-Tung-Striebel step back: turn the filtered x and P of an epoch into the smoothed ones.
 
         C = P·Fᵀ·P_prior⁻¹,   x ← x + C·(x_next − x_prior),   P ← P + C·(P_next − P_prior)·Cᵀ
 
-    States that are known exactly (a singular P_prior) are allowed.
+    States, or combinations of them, may be known exactly (a singular P_prior). In such a direction each step of the
+    filter leaves a rounding error that nothing damps, and dividing by it would make the pass back diverge. So a
+    direction counts as known if it has less than `steps`·1e-14 of its states' variance.
 
     Args:
         x, P: The filtered state (n,) and its covariance (n, n), changed in place.
@@ -122,6 +141,7 @@ def smooth(
         x_prior, P_prior: The prediction for the next epoch.
         x_next, P_next: The smoothed result there.
         work: From `workspace`.
+        steps: How many steps of the filter led to P_prior.
     """
     n = len(x)
     square = P.shape == F.shape == P_prior.shape == P_next.shape == (n, n)
@@ -132,7 +152,7 @@ def smooth(
     for i in range(n):
         for j in range(n):
             root[i, j] = P_prior[i, j]
-    _cholesky(root, n)
+    _cholesky(root, n, steps * _SINGULAR)
     _solve(root, Ct, n, n)
     for k in range(n):
         for i in range(n):
@@ -265,7 +285,7 @@ def _multiply(A: Floats, B: Floats, out: Floats, rows: int, inner: int, columns:
 
 
 @njit(cache=True)
-def _cholesky(A: Floats, size: int) -> bool:
+def _cholesky(A: Floats, size: int, least_pivot: float = _SINGULAR) -> bool:
     """Factor the lower triangle in place, and say whether A was positive definite.
 
     A direction with no variance gets an infinite pivot, which makes every solution zero along it.
@@ -278,7 +298,7 @@ def _cholesky(A: Floats, size: int) -> bool:
                 total -= A[i, k] * A[j, k]
             if j < i:
                 A[i, j] = total / A[j, j]
-            elif total > _SINGULAR * abs(A[i, i]):
+            elif total > least_pivot * abs(A[i, i]):
                 A[i, i] = math.sqrt(total)
             else:
                 A[i, i], definite = math.inf, False

@@ -10,7 +10,7 @@ from annotated_types import Ge, Le
 from ...sim.inertial.frames import euler_per_rotation
 from ...sim.inertial.signals import InertialSignals
 from ...sim.parameters import Positive
-from ...sim.signals import Floats, Signals
+from ...sim.signals import Flags, Floats, Signals
 from ..outputs import Estimate
 from .mechanisation import ACCEL_BIAS, CLOCK, GYRO_BIAS, ROW, inertial, states_from_rows
 from .passes import forward_passes, smooth_back
@@ -41,9 +41,10 @@ class _Coupled:
             signals: `InertialSignals`.
 
         Returns:
-            Navigation states (trials, epochs, 9) in m, m/s and rad, with their sigmas. For each trial and epoch,
-            `extras` has the states' `covariance` (9, 9), `gyro_bias_rad_per_s` (3,) and `accel_bias_m_per_s2` (3,) in
-            body axes, and the normalised `innovation_square` with its `innovation_freedom`.
+            Navigation states (trials, epochs, 9) in m, m/s and rad, with their sigmas. The innovations, with their
+            variances, are those of the fix, or of each satellite's pseudorange and rate. For each trial and epoch,
+            `extras` has their `covariance` (9, 9), `gyro_bias_rad_per_s` (3,) and `accel_bias_m_per_s2` (3,) in body
+            axes, and the normalised `innovation_square` of all measurements with its `innovation_freedom`.
         """
         signals = self._measurements(inertial(signals))
         signals = replace(signals, imu_times_s=signals.imu_times_s + self.imu_shift_s)
@@ -55,7 +56,16 @@ class _Coupled:
             return np.broadcast_to(array, (len(signals.values), *array.shape[1:]))
 
         extras = {name: repeated(array) for name, array in one.extras.items()}
-        return Estimate(repeated(one.values), sigma=repeated(one.sigma), extras=extras)
+        arrays = {name: repeated(array) for name, array in vars(one).items() if isinstance(array, np.ndarray)}
+        return replace(one, extras=extras, **arrays)
+
+    def _measured(self, signals: InertialSignals) -> Flags:
+        """Which of the filter's measurements each epoch has, (trials, epochs, measurements)."""
+        if self._tight and signals.ranges is not None:
+            return ~np.isnan(signals.ranges[..., :2]).reshape(*signals.values.shape[:2], -1)
+        has_position = ~np.isnan(signals.values[..., :3].sum(axis=-1))
+        has_velocity = has_position & ~np.isnan(signals.values[..., 3:].sum(axis=-1))
+        return np.stack([has_position, has_velocity], axis=-1).repeat(3, axis=-1)
 
     def _measurements(self, signals: InertialSignals) -> InertialSignals:
         return signals
@@ -64,10 +74,14 @@ class _Coupled:
         shape, gate = signals.values.shape[:2], (self.reject_sigmas or math.inf) ** 2
         rows, covariance, tests = np.empty((*shape, ROW)), np.empty((*shape, 9, 9)), np.empty((*shape, 3))
         options = {"noise_factor": self.noise_factor, "gate": gate, "slip_m_per_s": self.wheeled * self.slip_m_per_s}
+        measured = self._measured(signals)
+        innovations = np.full((*shape, max(measured.shape[2], 1), 2), np.nan)
         for trial, record in enumerate(forward_passes(signals, self._tight, keep=self.smooth, **options)):
             if self.smooth:
                 smooth_back(record)
             rows[trial], covariance[trial], tests[trial] = record.rows, record.covariance[:, :9, :9], record.tests
+            is_filled = np.arange(record.innovations.shape[1]) < measured[trial].sum(axis=1, keepdims=True)
+            innovations[trial][np.nonzero(measured[trial])] = record.innovations[is_filled]
         states = states_from_rows(rows, signals.origin)
         unseen = np.r_[
             signals.range_bias_m if self._tight else signals.fix_bias_m, np.zeros(3), [signals.axis_bias_rad] * 3
@@ -83,7 +97,13 @@ class _Coupled:
             "innovation_square": tests[..., 0],
             "innovation_freedom": tests[..., 1],
         }
-        return Estimate(states, sigma=np.sqrt(np.maximum(np.einsum("...ii->...i", covariance), 0)), extras=extras)
+        return Estimate(
+            states,
+            sigma=np.sqrt(np.maximum(np.einsum("...ii->...i", covariance), 0)),
+            extras=extras,
+            innovation=innovations[..., 0],
+            innovation_covariance=innovations[..., 1],
+        )
 
 
 @dataclass(frozen=True)

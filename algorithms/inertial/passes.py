@@ -45,6 +45,7 @@ class Pass(NamedTuple):
     corrections: what that update added, as error states.
     transition, prior: Φ from the epoch before, and the covariance that it predicted.
     tests: the innovation's normalised square, its degrees of freedom, and ln det S. All are 0 with no measurement.
+    innovations: each innovation of a fix or of ranges beside its variance, (most, 2). Those present come first.
     """
 
     rows: Floats
@@ -53,6 +54,7 @@ class Pass(NamedTuple):
     transition: Floats
     prior: Floats
     tests: Floats
+    innovations: Floats
 
 
 def forward_passes(
@@ -98,7 +100,9 @@ def forward_passes(
         float(slip_m_per_s),
     )
     kept = (epochs if keep else 1, n, n)
-    record = Pass(*map(np.zeros, ((epochs, ROW), (epochs, n, n), (epochs, n), kept, kept, (epochs, 3))))
+    most = max(6, 2 * satellites.shape[1])
+    shapes = (epochs, ROW), (epochs, n, n), (epochs, n), kept, kept, (epochs, 3), (epochs, most, 2)
+    record = Pass(*map(np.zeros, shapes))
     starts = rows_from_states(signals.initial, signals.origin)
     for trial in range(trials):
         record.rows[:] = np.nan
@@ -138,7 +142,7 @@ def _filter(
     across: tuple[Vector, Vector],
     slip_m_per_s: float,
 ) -> None:
-    n, most = len(initial), max(6, 2 * satellites.shape[1])
+    n, most = len(initial), out.innovations.shape[1]
     P, F, Q, scratch = np.zeros((n, n)), np.zeros((n, n)), np.zeros((n, n)), np.zeros((n, n))
     H, R, work = np.zeros((most, n)), np.zeros((most, most)), kalman.workspace(n, most)
     x, z, y, density, activity = np.zeros(n), np.zeros(most), np.zeros(most), np.zeros(n), np.zeros(6)
@@ -194,6 +198,8 @@ def _filter(
             limit = gate * m if t - trusted_s <= _MOST_REJECTED_S else math.inf
             square = kalman.update(x, P, z[:m], H, R, y, work, limit)
             spread = kalman.log_determinant(work, m)
+            for a in range(m):
+                out.innovations[epoch, a, 0], out.innovations[epoch, a, 1] = y[a], kalman.innovation_variance(work, a)
             trusted_s = t if square <= gate * m else min(trusted_s, t)
         seen = from_attitude(row, angles[epoch], angle_noise[epoch], z, H_angles, R_angles) if len(angles) else 0
         if seen:
@@ -236,7 +242,7 @@ def smooth_back(record: Pass) -> None:
         # The loop is closed, so the prediction was zero and errors count from the row before its correction.
         for i in range(n):
             ahead[i], x[i] = x[i] + record.corrections[k, i], 0.0
-        kalman.smooth(x, P[k - 1], record.transition[k], predicted, record.prior[k], ahead, P[k], work)
+        kalman.smooth(x, P[k - 1], record.transition[k], predicted, record.prior[k], ahead, P[k], work, k)
         correct(rows[k - 1], x)
 
 

@@ -142,3 +142,14 @@ def test_ground_errors_have_their_closed_forms():
     assert np.allclose(error_m(6, angle, laser=True), [-1000 * angle, 0, -1000 * angle * tan], atol=1e-6)
     assert np.allclose(error_m(8, angle), [0, -1000 * angle * tan, 0], atol=1e-6)
     assert np.allclose(error_m(2, -1.0), [tan, 0, 0], atol=1e-6)
+
+
+@pytest.mark.parametrize(("algorithm", "columns"), [(Loose(), (0, 5)), (Tight(), (1, 2))])
+def test_innovations_keep_their_columns_through_an_outage(algorithm, columns):
+    scenario = Drive(only=MODELLED, duration_s=30, rate_hz=5, onset_s=10, outage_s=5, outage_satellites=2)
+    signals, _ = trials(scenario, 40)
+    estimate = algorithm.estimate(signals)
+    measured = signals.ranges[..., :2].reshape(40, 31, -1) if isinstance(algorithm, Tight) else signals.values
+    assert np.array_equal(np.isnan(estimate.innovation), np.isnan(measured))
+    squares = (estimate.innovation**2 / estimate.innovation_covariance)[..., columns]
+    assert np.nanmean(squares) == pytest.approx(1, abs=4 * np.sqrt(2 / (40 * 26)))

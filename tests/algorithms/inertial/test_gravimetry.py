@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from navbench.algorithms.inertial import Gravimetry, gravimetry
+from navbench.algorithms.inertial import Gravimetry, Loose, gravimetry
 from navbench.algorithms.inertial.gravimetry import eotvos_m_per_s2, low_passed
+from navbench.algorithms.inertial.platform import as_seen_by_sensors
 from navbench.sim import InputError
 from navbench.sim.inertial import GravityLine
 from support.inertial import trials
@@ -70,3 +71,14 @@ def test_the_field_has_its_size_and_its_correlation_length():
     # At twice the depth, which is ten epochs, the covariance has halved.
     found = [np.mean(field**2), np.mean(field[:, 10:] * field[:, :-10])]
     assert found == pytest.approx([400, 200], abs=4 * 400 * np.sqrt(2 * 16 / field.size))
+
+
+@pytest.mark.parametrize(("mounting", "heading_deg", "sigma_m"), [("local_level", 90, 1.0), ("strapdown", 200, 0.01)])
+def test_hours_with_a_perfect_imu_are_smoothed(mounting, heading_deg, sigma_m):
+    # With no gyro errors the attitude follows exactly from the other states, so the covariance is singular.
+    keys = {"mounting": mounting, "heading_deg": heading_deg, "range_sigma_m": sigma_m, "anomaly_mgal": 0}
+    signals = as_seen_by_sensors(trials(replace(PERFECT, rate_hz=1, duration_s=7300, **keys))[0])
+    signals = replace(signals, errors=signals.errors.changed({"gravity_ug": 10}))
+    filtered, smoothed = (Loose(smooth=smooth).estimate(signals) for smooth in (False, True))
+    assert (smoothed.sigma <= 1.001 * filtered.sigma).all()
+    assert (np.abs(smoothed.values - filtered.values) <= 6 * filtered.sigma)[:, 1:, :6].all()
