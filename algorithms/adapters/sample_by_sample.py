@@ -8,7 +8,7 @@ import numpy as np
 
 from ...sim.signals import Signals
 from ..outputs import Detection, Estimate
-from .inputs import per_epoch
+from .inputs import imu_steps, per_epoch
 from .sample_outputs import NOT_JUDGED as NOT_JUDGED
 from .sample_outputs import Trial, as_detection, as_estimate, gathered
 from .trial_starts import TrialStarts, record_set_up
@@ -29,7 +29,8 @@ def sample_by_sample(
     `update` gets one epoch's value of each input, as a float or a list. A detector returns a score, a boolean, or a
     dictionary of named scores. A filter returns its state as an array, or a dictionary with `estimate` and any of
     `covariance`, `sigma`, `innovation`, `innovation_covariance` and the `score` of its gate; what an epoch lacks is
-    left out. Either may return `NOT_JUDGED`. Arrays are copied, so the filter may go on changing them.
+    left out. Either may return `NOT_JUDGED`. Arrays are copied, so the filter may go on changing them. With
+    `increments` among the inputs, `update` is called at the IMU's rate, and gets NaN for a fix between the epochs.
 
     Every trial starts from the object as it was built and fitted: its attributes are saved, and put back in place.
     An object that holds a C library or another handle is built and fitted again for each trial, unless it has a
@@ -85,12 +86,14 @@ def _add_methods(kind: Any, names: tuple[str, ...], gives: Gives) -> None:
 
 
 def _trials(algorithm: Any, signals: Signals, names: tuple[str, ...], gives: Gives) -> list[Trial]:
-    inputs = [per_epoch(signals, name) for name in names]
+    steps = imu_steps(signals, names)
+    inputs = [per_epoch(signals, name) if steps is None else steps.field(signals, name) for name in names]
     trials, starts = range(len(signals.values)), TrialStarts(algorithm)
 
     def run(trial: int) -> Trial:
         samples = [values[trial].tolist() for values in inputs]
-        return gathered(map(starts.fresh().update, *samples), gives)
+        outputs = gathered(map(starts.fresh().update, *samples), gives)
+        return outputs if steps is None else outputs.at_epochs(steps.of_epochs)
 
     try:
         found = [run(trial) for trial in trials]

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...sim.errors import PluginError, suggest
-from ...sim.signals import Flags, Floats
+from ...sim.signals import Flags, Floats, Integers
 from ..outputs import ESTIMATE_OUTPUTS, FILTER_OUTPUTS, Detection, Estimate
 
 _NUMBERS = frozenset({float, bool, np.float64, np.bool_})
@@ -38,6 +38,17 @@ class Trial:
     tests: dict[str, Floats] = field(default_factory=dict)
     judged: Flags | None = None
     fields: dict[str, Floats] = field(default_factory=dict)
+
+    def at_epochs(self, steps: Integers) -> "Trial":
+        """Of outputs at the IMU's rate, those at the epochs' steps, and the highest score since the epoch before."""
+        fields = {name: series[steps] for name, series in self.fields.items()}
+        starts, taken = np.r_[0, steps[:-1] + 1], slice(steps[-1] + 1)
+        judged = np.ones(taken.stop, dtype=bool) if self.judged is None else self.judged[taken]
+        tests = {
+            name: np.maximum.reduceat(np.where(judged, score[taken], -np.inf), starts)
+            for name, score in self.tests.items()
+        }
+        return Trial(tests, np.logical_or.reduceat(judged, starts), fields)
 
     def same_as(self, other: "Trial") -> bool:
         return _same(self.tests, other.tests) and _same(self.fields, other.fields)

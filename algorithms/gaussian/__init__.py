@@ -1,7 +1,8 @@
-"""Control charts for standard normal values."""
+"""Control charts for standard normal values, and the Kalman filter of a linear model."""
 
 from .cusum import Cusum
 from .ewma import Ewma
+from .kalman_filter import Kalman
 from .shewhart import Shewhart
 
-__all__ = ["Cusum", "Ewma", "Shewhart"]
+__all__ = ["Cusum", "Ewma", "Kalman", "Shewhart"]

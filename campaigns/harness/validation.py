@@ -83,7 +83,7 @@ def checked_detection(name: str, returned: Any, signals: Signals) -> Detection:
 def checked_estimate(name: str, returned: Any, signals: Signals) -> Estimate:
     """An estimator's result as an Estimate with a row a trial, finite wherever it is valid.
 
-    Its innovation comes out as (trials, epochs, m), and both covariances as full matrices.
+    Its innovation comes out as (trials, epochs, m), and each covariance as `checked_covariance` gives it.
     """
     estimate = returned if isinstance(returned, Estimate) else Estimate(returned)
     values = real_array(name, "estimate", estimate.values)
@@ -101,11 +101,11 @@ def checked_estimate(name: str, returned: Any, signals: Signals) -> Estimate:
 def _with_covariance(name: str, estimate: Estimate) -> Estimate:
     if estimate.covariance is None:
         return estimate
-    covariance = full_covariance(name, "covariance", estimate.covariance, estimate.values.shape)
+    covariance = checked_covariance(name, "covariance", estimate.covariance, estimate.values.shape)
     if estimate.sigma is not None:
         return replace(estimate, covariance=covariance)
     with np.errstate(invalid="ignore"):  # a negative variance has no sigma
-        sigma = np.sqrt(np.einsum("...ii->...i", covariance)).reshape(estimate.values.shape)
+        sigma = np.sqrt(variances(covariance)).reshape(estimate.values.shape)
     return replace(estimate, covariance=covariance, sigma=sigma)
 
 
@@ -122,22 +122,29 @@ def _with_innovation(name: str, estimate: Estimate) -> Estimate:
         )
     innovation, covariance = innovation.reshape(*expected, -1), estimate.innovation_covariance
     if covariance is not None:
-        covariance = full_covariance(name, "innovation_covariance", covariance, innovation.shape)
+        covariance = checked_covariance(name, "innovation_covariance", covariance, innovation.shape)
     return replace(estimate, innovation=innovation, innovation_covariance=covariance)
 
 
-def full_covariance(name: str, what: str, returned: Any, vectors: tuple[int, ...]) -> Floats:
-    """The matrices (trials, epochs, n, n) of vectors of that shape, from matrices, their rows in line, or variances."""
+def checked_covariance(name: str, what: str, returned: Any, vectors: tuple[int, ...]) -> Floats:
+    """For vectors of that shape, matrices (trials, epochs, n, n), whose rows may come in line, or variances (…, n)."""
     array, (trials, epochs), size = real_array(name, what, returned), vectors[:2], math.prod(vectors[2:])
     if array.shape[:2] == (trials, epochs):
         if math.prod(array.shape[2:]) == size * size:
             return array.reshape(trials, epochs, size, size)
         if math.prod(array.shape[2:]) == size:
-            return np.where(np.eye(size, dtype=bool), array.reshape(trials, epochs, size, 1), 0.0)
+            return array.reshape(trials, epochs, size)
     raise PluginError(
         f"Plug-in {name} returned `{what}` of shape {array.shape}; expected {(trials, epochs, size, size)}, or "
         f"{(trials, epochs, size)} for variances alone. np.broadcast_to repeats what all trials share."
     )
+
+
+def variances(covariance: Floats) -> Floats:
+    """The diagonal (trials, epochs, n) of a checked covariance."""
+    if covariance.ndim == 3:
+        return covariance
+    return np.einsum("...ii->...i", covariance)
 
 
 def distinct(array: np.ndarray, axis: int) -> np.ndarray:

@@ -12,7 +12,7 @@ from ...sim.parameters import Count, Index, Probability
 from ...sim.signals import Flags, Floats
 from ..harness.batch import Batch
 from ..harness.outcomes import Outcomes
-from ..harness.validation import distinct, full_covariance, real_array
+from ..harness.validation import checked_covariance, distinct, real_array, variances
 from .accuracy import Components, chosen_columns, estimation_errors, mean_over, require_truth, wrap_warning
 
 Measurements = Annotated[tuple[Index, ...] | None, "columns of the innovation to include, from 0; by default all"]
@@ -48,9 +48,11 @@ def normalised_squares(vectors: Floats, covariance: Floats) -> Squares:
     """Of vectors (trials, epochs, n), without their NaN elements. A direction with no variance adds no freedom."""
     present, identity = ~np.isnan(vectors), np.eye(vectors.shape[-1])
     covariance = distinct(covariance, axis=0)  # trials that share a covariance share its inverse
+    if covariance.ndim == 3:
+        covariance = np.where(identity > 0, covariance[..., None], 0.0)
     if not present.all():
         covariance = np.where(present[..., :, None] & present[..., None, :], covariance, identity)
-    sigma = np.maximum(np.sqrt(np.abs(np.einsum("...ii->...i", covariance))), _LEAST_SIGMA)
+    sigma = np.maximum(np.sqrt(np.abs(variances(covariance))), _LEAST_SIGMA)
     with np.errstate(invalid="ignore"):
         correlation = covariance / (sigma[..., :, None] * sigma[..., None, :]) + _LEAST_EIGENVALUE * identity
     sound = _is_covariance(correlation)
@@ -74,7 +76,7 @@ def _is_covariance(matrices: Floats) -> Flags:
 
 
 def claimed_covariance(batch: Batch) -> Floats | None:
-    """The covariance of the estimate, (trials, epochs, n, n). With only `sigma` it is diagonal; with neither, None."""
+    """The covariance of the estimate, (trials, epochs, n, n), or its variances (…, n); None if it claims neither."""
     estimate, name = batch.estimate, batch.subject.name
     if estimate.covariance is not None:
         return estimate.covariance
@@ -84,7 +86,7 @@ def claimed_covariance(batch: Batch) -> Floats | None:
     if estimate.sigma is None:
         return None
     sigma = _broadcast(name, "sigma", estimate.sigma, estimate.values.shape)
-    return full_covariance(name, "sigma", np.square(sigma), estimate.values.shape)
+    return checked_covariance(name, "sigma", np.square(sigma), estimate.values.shape)
 
 
 def _broadcast(name: str, what: str, returned: Floats, shape: tuple[int, ...]) -> Floats:
@@ -110,7 +112,7 @@ def standardised_innovations(estimate: Estimate) -> Floats | None:
     if estimate.innovation is None or estimate.innovation_covariance is None:
         return estimate.innovation
     with np.errstate(all="ignore"):
-        return estimate.innovation / np.sqrt(np.einsum("...ii->...i", estimate.innovation_covariance))
+        return estimate.innovation / np.sqrt(variances(estimate.innovation_covariance))
 
 
 def earlier_values(series: Floats, lag: int) -> Floats:
@@ -132,13 +134,16 @@ def autocorrelations(series: Floats, lag: int) -> Floats:
 
 def within_bounds(errors: Floats, covariance: Floats, probability: float) -> Floats:
     """1 for each error inside its own two-sided Gaussian interval, else 0; NaN with no error or no finite variance."""
-    variance = np.einsum("...ii->...i", covariance)
+    variance = variances(covariance)
     inside = errors**2 <= special.chdtri(1, 1 - probability) * variance
     return np.where(np.isnan(errors) | ~np.isfinite(variance) | (variance < 0), np.nan, inside)
 
 
 def _block(covariance: Floats, columns: slice | list[int]) -> Floats:
-    return distinct(covariance, axis=0)[:, :, columns][:, :, :, columns]
+    rows = distinct(covariance, axis=0)[:, :, columns]
+    if rows.ndim == 3:
+        return rows
+    return rows[:, :, :, columns]
 
 
 def _unanswered(batch: Batch, why: str) -> Outcomes:
@@ -161,16 +166,21 @@ class Nees:
     kind: ClassVar[str] = "mean"
 
     def measure(self, batch: Batch) -> Outcomes:
-        errors, covariance = estimation_errors(batch), claimed_covariance(batch)
-        if covariance is None:
-            return _unanswered(batch, _NO_COVARIANCE)
-        columns, watched = chosen_columns("nees", self.components, errors.shape[2]), batch.watched(errors.shape[1])
-        require_truth(batch, columns, watched)
-        square, freedom = normalised_squares(errors[:, :, columns], _block(covariance, columns))
-        warning = wrap_warning(errors, columns, watched)
-        if np.isnan(square[watched]).any():
-            warning = _NO_MATRIX.format("covariance")
-        return mean_over(square / np.where(freedom > 0, freedom, np.nan), watched, warning=warning)
+        errors = estimation_errors(batch)
+        return nees_of(batch, errors, chosen_columns("nees", self.components, errors.shape[2]))
+
+
+def nees_of(batch: Batch, errors: Floats, columns: slice | list[int]) -> Outcomes:
+    """The NEES of these columns of a batch's errors, (trials, epochs, n)."""
+    covariance, watched = claimed_covariance(batch), batch.watched(errors.shape[1])
+    if covariance is None:
+        return _unanswered(batch, _NO_COVARIANCE)
+    require_truth(batch, columns, watched)
+    square, freedom = normalised_squares(errors[:, :, columns], _block(covariance, columns))
+    warning = wrap_warning(errors, columns, watched)
+    if np.isnan(square[watched]).any():
+        warning = _NO_MATRIX.format("covariance")
+    return mean_over(square / np.where(freedom > 0, freedom, np.nan), watched, warning=warning)
 
 
 @dataclass(frozen=True)

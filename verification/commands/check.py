@@ -82,15 +82,18 @@ def check(
 
 
 def _usual_scenario(plugin: type) -> dict[str, Any]:
-    """The [check] entry of the built-in that this class is or derives from, or of the domain whose signals it takes."""
+    """The [check] entry of the built-in that this class is or derives from, or of the signals that it takes."""
     by_class = {target: name for name, target in catalog.built_in("algorithm").items()}
     names = (by_class.get(f"{base.__module__}:{base.__name__}", "") for base in plugin.__mro__)
     hints = getattr(getattr(plugin, "score", None) or getattr(plugin, "estimate", None), "__annotations__", {})
     modules = (getattr(hint, "__module__", "").split(".") for hint in hints.values())
     domains = [parts[2] for parts in modules if parts[:2] == ["navbench", "sim"] and len(parts) > 3]
-    return dict(
-        next(filter(None, (catalog.for_plugin("check", name) for name in (*names, *domains, _DEFAULT_SCENARIO))))
-    )
+    signals = [getattr(hint, "__name__", "") for hint in hints.values()]
+    entries = (catalog.for_plugin("check", name) for name in (*names, *signals, *domains, _DEFAULT_SCENARIO))
+    entry = dict(next(filter(None, entries)))
+    if entry.keys() == {"use"}:
+        return _small_settings(entry["use"]) | entry
+    return entry
 
 
 def _small_settings(scenario: str | PythonObject) -> dict[str, Any]:

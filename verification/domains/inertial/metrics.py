@@ -12,6 +12,8 @@ from ....algorithms.inertial.mechanisation import of_any_mounting
 from ....algorithms.outputs import valid_values
 from ....campaigns.harness.batch import Batch
 from ....campaigns.harness.outcomes import Outcomes
+from ....campaigns.metrics.accuracy import mean_over
+from ....campaigns.metrics.consistency import Nis, nees_of
 from ....sim.errors import InputError, PluginError
 from ....sim.inertial import GravityLine, LossOfLock
 from ....sim.inertial.frames import ARCSEC, state_error
@@ -77,13 +79,6 @@ def state_errors(batch: Batch, columns: slice = slice(None)) -> Floats:
     return state_error(estimated_states(batch), true_states(batch, columns))
 
 
-def mean_over(values: Floats, wanted: Flags, unit: str | None = None) -> Outcomes:
-    """Skipping hard epochs earns nothing: a trial with a NaN among the wanted ones is censored."""
-    missing = wanted & np.isnan(values)
-    total = np.where(wanted & ~missing, values, 0.0).sum(axis=1)
-    return Outcomes(total / wanted.sum(axis=1), censored=missing.sum(axis=1) > 0, unit=unit, by_epoch=values)
-
-
 def worst_over(squares: Floats, wanted: Flags, unit: str | None = None) -> Outcomes:
     missing = wanted & np.isnan(squares)
     worst = np.where(wanted & ~missing, squares, 0.0).max(axis=1)
@@ -124,68 +119,26 @@ class NavigationError:
         return (worst_over if self.over == "worst" else mean_over)(squares, wanted, quantity.unit)
 
 
-def error_squares(batch: Batch, columns: slice = slice(None)) -> Floats | None:
-    """eᵀ·P⁻¹·e per state, (trials, epochs). With only `sigma`, P is diagonal; with neither, there is no answer."""
-    error, estimate = state_errors(batch, columns)[..., columns], batch.estimate
-    if (covariance := estimate.extras.get("covariance")) is not None:
-        covariance = covariance[..., columns, columns]
-    elif estimate.sigma is not None:
-        covariance = np.square(estimate.sigma)[..., columns, None] * np.eye(error.shape[-1])
-    else:
-        return None
-    # An error claimed to be zero comes out huge, and not as a singular matrix.
-    sigma = np.maximum(np.sqrt(np.abs(np.einsum("...ii->...i", covariance))), 1e-12)
-    correlation = covariance / sigma[..., None] / sigma[..., None, :] + 1e-9 * np.eye(error.shape[-1])
-    scaled = error / sigma
-    return np.abs(np.mean(scaled * np.linalg.solve(correlation, scaled[..., None])[..., 0], axis=-1))
-
-
-def _unanswered(batch: Batch, note: str) -> Outcomes:
-    return Outcomes(np.zeros(len(batch)), counted=np.zeros(len(batch), dtype=bool), note=note)
-
-
 @dataclass(frozen=True)
 class ErrorConsistency:
-    """The normalised estimation error squared per state: 1 if the claimed covariance is right, more if too small.
-
-    It is the mean of eᵀ·P⁻¹·e / n over the evaluation window, for the errors e of n states. P is the estimate's
-    `extras["covariance"]` (trials, epochs, 9, 9), or else diagonal, from its `sigma`.
-    """
+    """`nees` of navigation states, by quantity: 1 if the claimed covariance is right, more if it is too small."""
 
     quantity: Annotated[QuantityName | None, "by default all nine states"] = None
 
     kind: ClassVar[str] = "mean"
 
     def measure(self, batch: Batch) -> Outcomes:
-        squares = error_squares(batch, slice(None) if self.quantity is None else QUANTITIES[self.quantity].columns)
-        if squares is None:
-            return _unanswered(batch, "The estimator claims no sigma. Return Estimate(values, sigma=...).")
-        return mean_over(squares, batch.watched())
-
-
-def innovations(batch: Batch) -> tuple[Floats, Floats] | None:
-    """yᵀ·S⁻¹·y and its degrees of freedom, each (trials, epochs), if the estimator reports them."""
-    extras = batch.estimate.extras
-    if {"innovation_square", "innovation_freedom"} <= extras.keys():
-        return extras["innovation_square"], extras["innovation_freedom"]
-    return None
+        columns = slice(None) if self.quantity is None else QUANTITIES[self.quantity].columns
+        return nees_of(batch, state_errors(batch, columns), columns)
 
 
 class InnovationConsistency:
-    """The normalised innovation squared per measurement: 1 if the filter predicts GPS as well as it claims to.
-
-    It is Σ yᵀ·S⁻¹·y / Σ m over the evaluation window. The estimate's `extras` give the two, each (trials, epochs), as
-    `innovation_square` and `innovation_freedom`.
-    """
+    """`nis` of all measurements: 1 if the filter predicts GPS as well as it claims to."""
 
     kind = "mean"
 
     def measure(self, batch: Batch) -> Outcomes:
-        if (found := innovations(batch)) is None:
-            return _unanswered(batch, "The estimator has no extras `innovation_square` and `innovation_freedom`.")
-        square, freedom = (np.where(batch.watched(), part, 0.0).sum(axis=1) for part in found)
-        by_epoch = found[0] / np.where(found[1] > 0, found[1], np.nan)
-        return Outcomes(square / np.maximum(freedom, 1), counted=freedom > 0, by_epoch=by_epoch)
+        return Nis().measure(batch)
 
 
 class OscillationPeriod:

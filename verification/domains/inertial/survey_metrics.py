@@ -10,10 +10,11 @@ from annotated_types import Ge, Le
 from ....algorithms.inertial.gravimetry import low_passed
 from ....campaigns.harness.batch import Batch
 from ....campaigns.harness.outcomes import Outcomes
+from ....campaigns.metrics.accuracy import mean_over
 from ....sim.errors import InputError
 from ....sim.parameters import Count, Positive
 from ....sim.signals import Floats
-from .metrics import GroundError, Triple, at_epochs, estimated, exposures_of, mean_over, worst_over
+from .metrics import GroundError, Triple, at_epochs, estimated, exposures_of, worst_over
 
 Removed: TypeAlias = Annotated[Literal["nothing", "mean"], "from each line's error; its mean stands for a perfect tie"]
 

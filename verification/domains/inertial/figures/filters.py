@@ -4,54 +4,26 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from .....algorithms.inertial.mechanisation import of_any_mounting
+from ....evaluation import consistency
 from ....evaluation.exhibits import Bench
 from ....report import plotting
 from ....report.pieces import Piece, Table
-from ..metrics import QUANTITIES, QuantityName, error_squares, innovations, state_errors
+from ..metrics import QUANTITIES, QuantityName, state_errors
 from .variants import AlgorithmNames, ScenarioName, Trials
 
 
 @dataclass(frozen=True)
 class Consistency:
-    """Normalised errors and innovations, averaged over trials, against their 95% chi-square bounds."""
+    """The exhibit `consistency`, on as many trials as a GPS/INS filter runs quickly."""
 
     scenario: ScenarioName
     algorithms: AlgorithmNames
     trials: Trials = 64
 
     def draw(self, bench: Bench) -> list[Piece]:
-        figure, axes = plotting.new_figure(2, len(self.algorithms), share_x=True)
-        rows = []
-        for column, algorithm in enumerate(self.algorithms):
-            sums, times_s = [np.zeros((2, 1)), np.zeros((2, 1))], np.zeros(1)
-            for batch in bench.batches(self.scenario, algorithm, trials=self.trials):
-                squares, times_s = error_squares(batch), of_any_mounting(batch.signals).times_s
-                errors = None if squares is None else (9 * squares, 9.0 * np.isfinite(squares))
-                for kind, found in enumerate((errors, innovations(batch))):
-                    sums[kind] = sums[kind] + (0 if found is None else np.nansum(found, axis=1))
-            panels = axes[column :: len(self.algorithms)]
-            for panel, (square, freedom), name in zip(panels, sums, ("estimation error", "innovation"), strict=True):
-                panel.set(ylabel=f"normalised {name}²" if column == 0 else "")
-                if not (known := freedom > 0).any():
-                    panel.text(0.5, 0.5, "not reported by this estimator", ha="center", transform=panel.transAxes)
-                    continue
-                mean, freedom = square[known] / freedom[known], freedom[known]
-                low, high = (special.chdtri(freedom, tail) / freedom for tail in (0.975, 0.025))
-                panel.plot(times_s[known], mean, linewidth=0.9, label=f"mean of {self.trials} trials")
-                panel.plot(times_s[known], np.column_stack([low, high]), label="95% bounds", **plotting.LIMIT_LINE)
-                rows.append([algorithm, name, mean.mean(), f"{np.mean((low <= mean) & (mean <= high)):.0%}"])
-            panels[0].set_title(plotting.literal(algorithm))
-            panels[1].set_xlabel("time (s)")
-        plotting.legend(figure)
-        caption = (
-            "A filter that knows its own accuracy gives 1 for each degree of freedom. Estimation errors change "
-            "slowly, so they leave the bounds in long runs and the share within them varies widely."
-        )
-        header = ["Algorithm", "Normalised square of the", "Mean", "Epochs within the bounds"]
-        return [plotting.picture(figure, caption), Table("Consistency", header, rows)]
+        return consistency.Consistency(self.scenario, self.algorithms, self.trials).draw(bench)
 
 
 @dataclass(frozen=True)
