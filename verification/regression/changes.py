@@ -9,6 +9,7 @@ from ..results.status import Status
 
 WORSE, BETTER, SAME, NOT_COMPARED = "worse", "better", "no change seen", "not compared"
 NOW_INCONCLUSIVE = "inconclusive"
+_MOST_IN_HEADLINE = 4
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,8 @@ class Comparison:
         added, removed: The ids and points that only the new run, or only the baseline, holds.
         changed: Differences in limits, parameters, code and input files, in words.
         notes: On the tests that were possible, and on verdicts that changed.
+        eased: The requirements that were removed or made easier, and how.
+        strict: Whether those give status 1.
     """
 
     changes: list[Change] = field(default_factory=list)
@@ -77,33 +80,67 @@ class Comparison:
     removed: list[str] = field(default_factory=list)
     changed: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    eased: list[str] = field(default_factory=list)
+    strict: bool = False
 
     @property
     def exit_status(self) -> Status:
-        """1 on a regression; else 3 if a pass became inconclusive, or a point or everything could not be compared."""
-        found = {change.status for change in self.changes}
-        if WORSE in found:
+        """1 on a regression or, if `strict`, an easier requirement.
+
+        Otherwise 3 if a pass became inconclusive, or if a point or everything could not be compared.
+        """
+        if self._labels(WORSE) or (self.strict and self.eased):
             return Status.FAILED
-        return Status.INCONCLUSIVE if found & {NOT_COMPARED, NOW_INCONCLUSIVE} or not found else Status.PASSED
+        return Status.PASSED if self._is_complete and not self._labels(NOW_INCONCLUSIVE) else Status.INCONCLUSIVE
 
     @property
     def remarks(self) -> list[str]:
-        """`added`, `removed`, `changed` and `notes` as lines."""
-        lists = {"Added": self.added, "Removed": self.removed, "Changed": self.changed, "Note": self.notes}
+        """`eased`, `added`, `removed`, `changed` and `notes` as lines."""
+        lists = {
+            "Easier": self.eased if len(self.eased) > _MOST_IN_HEADLINE else [],
+            "Added": [", ".join(self.added)] if self.added else [],
+            "Removed": [", ".join(self.removed)] if self.removed else [],
+            "Changed": self.changed,
+            "Note": self.notes,
+        }
         return [f"{title}: {item}" for title, items in lists.items() for item in items]
 
     @property
     def conclusion(self) -> str:
-        """The result in a sentence or two."""
-        if worse := [change.label for change in self.changes if change.status == WORSE]:
+        """The result in a few sentences. Requirements that were removed or made easier come first."""
+        if not self.eased:
+            return self._of_results
+        listed = [f"{line}." for line in self.eased[:_MOST_IN_HEADLINE]]
+        if len(self.eased) > _MOST_IN_HEADLINE:
+            listed.append(f"The list has {len(self.eased) - _MOST_IN_HEADLINE} more.")
+        cure = "If that is intended, renew the baseline." if self.strict else "--strict would fail on that."
+        return " ".join(["Requirements were removed or made easier.", *listed, cure, self._of_results])
+
+    def _labels(self, status: str) -> list[str]:
+        return list(dict.fromkeys(change.label for change in self.changes if change.status == status))
+
+    @property
+    def _is_complete(self) -> bool:
+        return bool(self.changes) and not self._labels(NOT_COMPARED)
+
+    @property
+    def _of_results(self) -> str:
+        if worse := self._labels(WORSE):
             return f"Regression in {', '.join(worse)}."
-        blind = dict.fromkeys(change.id for change in self.changes if not change.sees_doubling)
-        small = f" The runs were too small to see a doubling of {', '.join(blind)}; raise min_trials." if blind else ""
-        if lost := [change.label for change in self.changes if change.status == NOW_INCONCLUSIVE]:
-            return f"Inconclusive: {', '.join(lost)} passed in the baseline, and no longer does.{small}"
-        if self.exit_status == Status.INCONCLUSIVE:
-            return (
+        if lost := self._labels(NOW_INCONCLUSIVE):
+            text = f"Inconclusive: {', '.join(lost)} passed in the baseline, and no longer does."
+        elif not self._is_complete:
+            text = (
                 "Inconclusive: no regression was seen, but not everything could be compared. Renew the baseline if "
-                f"the question changed; spend more or longer trials where a bound is missing.{small}"
+                "the question changed; spend more or longer trials where a bound is missing."
             )
-        return "No regression was seen." + (small or ' A change smaller than "could miss up to" may go unseen.')
+        else:
+            text = "No regression was seen."
+        if blind := list(dict.fromkeys(change.id for change in self.changes if not change.sees_doubling)):
+            return (
+                f"{text} The runs were too small to see a doubling of {wording.some_of(blind)}. `run --baseline` "
+                "spends more trials where events occur; renew the baseline with its results."
+            )
+        if self.exit_status == Status.PASSED:
+            return f'{text} A change smaller than "could miss up to" may go unseen.'
+        return text

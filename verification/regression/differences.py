@@ -8,7 +8,7 @@ from ..results import wording
 
 Entry = Mapping[str, Any]
 _LIMIT_KEYS = ("min", "max", "confidence", "expect", "text")
-MEANING_KEYS = ("metric", "quantile", "unit", "exposure_s")
+_MEANING_KEYS = ("metric", "quantile", "unit", "exposure_s")
 
 
 def _listed(old: Entry, new: Entry, keys: Any, prefix: str = "") -> list[str]:
@@ -20,7 +20,11 @@ def _listed(old: Entry, new: Entry, keys: Any, prefix: str = "") -> list[str]:
 
 
 def in_requirement(old: Entry, new: Entry) -> list[str]:
-    return _listed(old, new, (*MEANING_KEYS, *_LIMIT_KEYS))
+    return _listed(old, new, (*_MEANING_KEYS, *_LIMIT_KEYS))
+
+
+def has_same_meaning(old: Entry, new: Entry) -> bool:
+    return not _listed(old, new, _MEANING_KEYS)
 
 
 def in_plugin(role: str, old: Entry | None, new: Entry | None, *, code: bool) -> list[str]:

@@ -8,8 +8,6 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ...campaigns.execution.tally import Moments
-
 _POWER_Z = 0.8416  # a change this far past the critical one is seen four times in five
 _SUBSET_DEGREES_OF_FREEDOM = 15
 
@@ -24,15 +22,15 @@ class Test:
     visible: Callable[[float], float | None]
 
 
-def _critical_z(level: float) -> float:
+def critical_z(level: float) -> float:
     return -float(special.ndtri(level / 2)) + _POWER_Z
 
 
-def _from_error(name: str, shift: float, error: float, degrees_of_freedom: float = math.inf) -> Test:
+def from_error(name: str, shift: float, error: float, degrees_of_freedom: float = math.inf) -> Test:
     if error == 0:
         return Test(name, shift, float(shift == 0), lambda level: 0.0)
     p_value = 2 * float(special.stdtr(min(degrees_of_freedom, 1e9), -abs(shift) / error))
-    return Test(name, shift, p_value, lambda level: _critical_z(level) * error)
+    return Test(name, shift, p_value, lambda level: critical_z(level) * error)
 
 
 def _extra_events_seen(p_value_with: Callable[[int], float], level: float, most: int) -> float | None:
@@ -55,12 +53,6 @@ def mcnemar(only_baseline: int, only_new: int, trials: int) -> Test:
 
     name = f"McNemar, {trials:,} pairs: +{only_new:,} -{only_baseline:,}"
     return Test(name, (only_new - only_baseline) / trials, p_value(only_baseline, only_new), visible)
-
-
-def paired_means(differences: Moments, scale: float) -> Test:
-    """Student's test on per-trial differences. `scale` turns them into the metric's unit."""
-    name = f"paired t, {differences.count:,} pairs"
-    return _from_error(name, scale * differences.mean, scale * differences.standard_error, differences.count - 1)
 
 
 def _smaller_tail(events: int, trials: int, other_events: int, other_trials: int) -> float:
@@ -108,15 +100,15 @@ def unpaired(baseline: Mapping[str, Any], new: Mapping[str, Any], confidence: fl
         # With censoring, the mean up to the trials' end is what both runs know.
         old, now = both.get("restricted_estimate", (baseline["estimate"], new["estimate"]))
         shift = 0.0 if math.isclose(old, now, rel_tol=1e-9) else now - old
-        return _from_error(
+        return from_error(
             "Welch, from means", shift, math.hypot(*both["standard_error"]), max(min(both["counted"]) - 1, 1)
         )
     if "relative_error" in both and baseline["estimate"] and new["estimate"]:
         error = math.hypot(*both["relative_error"])
         ratio = math.log(new["estimate"] / baseline["estimate"])
-        test = _from_error("ratio of rare-event estimates", ratio, error, _SUBSET_DEGREES_OF_FREEDOM)
+        test = from_error("ratio of rare-event estimates", ratio, error, _SUBSET_DEGREES_OF_FREEDOM)
         return Test(
-            test.name, ratio, test.p_value, lambda level: baseline["estimate"] * math.expm1(_critical_z(level) * error)
+            test.name, ratio, test.p_value, lambda level: baseline["estimate"] * math.expm1(critical_z(level) * error)
         )
     return _from_intervals(baseline, new, confidence)
 
@@ -131,7 +123,7 @@ def _from_intervals(baseline: Mapping[str, Any], new: Mapping[str, Any], confide
         # The halves that face each other, since intervals of quantiles and rare events are lopsided.
         halves = (old_high - old, now - new_low) if now >= old else (old - old_low, new_high - now)
         if math.isfinite(error := math.hypot(*halves) / float(special.ndtri(confidence))):
-            return _from_error("from intervals", now - old, error)
+            return from_error("from intervals", now - old, error)
     if new_low > old_high or new_high < old_low:
         return Test("disjoint intervals", 1.0 if new_low > old_high else -1.0, 0.0, lambda level: None)
     return None

@@ -29,6 +29,33 @@ class Setup(TypedDict):
     alarm_level: float
 
 
+class RepositoryRecord(TypedDict):
+    """`dirty` says that the files differed from the commit."""
+
+    commit: str
+    dirty: bool
+
+
+class CalibrationRecord(TypedDict):
+    """`value` is that of `parameter` or, with none, what the scores are divided by. `reached` is the rate at it."""
+
+    false_alarm: float
+    parameter: str | None
+    value: float
+    reached: float
+    trials: int
+
+
+class OutcomesRecord(TypedDict):
+    """The outcomes of a point's trials, under "outcomes" in its details. regression/outcomes.py packs them."""
+
+    format: int
+    trials: int
+    resolution: int
+    sums: str
+    counts: str
+
+
 class AskedHypothesis(TypedDict):
     name: str
     prior: float
@@ -65,6 +92,7 @@ class PointRecord(Finding):
     fault: float | Literal["mde"]
     asked_fault: float | str | list[float]
     asked_hypotheses: NotRequired[list[AskedHypothesis]]
+    calibration: NotRequired[CalibrationRecord]
     worse: str
     judged_share: float
     setup: int
@@ -78,6 +106,7 @@ class Entry(Finding):
 
     id: str
     text: str
+    trace: dict[str, str]
     metric: str
     kind: str
     unit: str

@@ -1,15 +1,17 @@
 """Numbers and results in words, the same in the terminal, the report and junit.xml."""
 
+import json
 import math
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, cast
 
 from ...sim.assumptions import MEANINGS
-from .models import Entry, Finding, PointRecord, Swept
+from .models import Entry, Finding, PointRecord, RepositoryRecord, Swept
 
 COLUMNS = ("Id", "Verdict", "Basis", "Metric", "Limit", "Estimate", "Interval", "Trials")
+_MOST_LISTED = 8
 _TABLES = ("scenario", "algorithm")
 _CONTROL_CHARACTERS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
@@ -42,6 +44,49 @@ def number(value: Any, unit: str = "", digits: int = 4) -> str:
     return f"{text} {unit}".rstrip()
 
 
+def about(count: float) -> str:
+    """A count to two digits."""
+    return f"{float(f'{count:.2g}'):,.0f}"
+
+
+def duration(seconds: float) -> str:
+    """
+    >>> duration(0.04), duration(12.3), duration(1980), duration(9000)
+    ('0.1 s', '12 s', '33 min', '2.5 h')
+    """
+    for unit, length_s, least in (("d", 86_400, 2.0), ("h", 3600, 1.5), ("min", 60, 1.5)):
+        if seconds >= least * length_s:
+            return f"{number(seconds / length_s, digits=2)} {unit}"
+    return f"{number(max(round(seconds, 1), 0.1), digits=2)} s"
+
+
+def some_of(names: Sequence[str]) -> str:
+    """A list that fits a line.
+
+    >>> some_of("ab"), some_of("abcdefghij")
+    ('a, b', 'a, b, c and 7 more')
+    """
+    if len(names) <= _MOST_LISTED:
+        return ", ".join(names)
+    return f"{', '.join(names[:3])} and {len(names) - 3} more"
+
+
+def commit(repository: RepositoryRecord | None) -> str:
+    if repository is None:
+        return ""
+    return f"commit {repository['commit'][:12]}" + (" with uncommitted changes" if repository["dirty"] else "")
+
+
+def stop(stopped: Mapping[str, Any]) -> str:
+    """What a run that its budget stopped has left to do."""
+    if not stopped["unfinished"]:
+        return "The budget ran out before the figures and exhibits were drawn. Run the same command again for them."
+    text = f"The budget ran out, with {some_of(stopped['unfinished'])} unfinished and no figures drawn."
+    if stopped["left_s"] is None:
+        return text
+    return f"{text} The rest should take about {duration(stopped['left_s'])}."
+
+
 def limit(entry: Mapping[str, Any]) -> str:
     low, high = (None if (end := entry.get(key)) is None else number(end, digits=6) for key in ("min", "max"))
     return f"{low} to {high}" if low and high else f"≤ {high}" if high else f"≥ {low}" if low else ""
@@ -72,6 +117,11 @@ def interval(found: Finding, digits: int = 4) -> str:
 def where(at: Swept) -> str:
     """A sweep's point."""
     return ", ".join(f"{key} = {number(value)}" for key, value in at.items())
+
+
+def at_key(at: Swept) -> str:
+    """Equal for the same swept values, in any order and whether 1 is written as 1 or 1.0."""
+    return json.dumps({key: float(value) if type(value) is int else value for key, value in at.items()}, sort_keys=True)
 
 
 def method(found: Finding) -> str:

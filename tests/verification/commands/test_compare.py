@@ -29,13 +29,25 @@ def run_at(folder, threshold, *requirements, **options):
     return results.folder
 
 
+def as_released(folder):
+    """Its results.json without the outcomes, which no release wrote."""
+    data = load_results(folder).data
+    for entry in data["requirements"]:
+        for point in entry["points"]:
+            point["details"].pop("outcomes", None)
+    (folder / "results.json").write_text(json.dumps(data))
+    return folder
+
+
 def statuses(comparison):
     return [change.status for change in comparison.changes]
 
 
 def test_pairing_sees_what_estimates_cannot(tmp_path):
     old, new = run_at(tmp_path / "a", 4.5, MISSES), run_at(tmp_path / "b", 4.51, MISSES)
-    paired, unpaired = compare(old, new), compare(old / "results.json", new)
+    paired = compare(old / "results.json", new / "results.json")
+    assert compare(as_released(old), new) == paired
+    unpaired = compare(old / "results.json", new)
     assert (paired.exit_status, unpaired.exit_status) == (1, 0)
     assert "McNemar" in paired.changes[0].test
     true_change = stats.norm.cdf(1.51) ** 20 - stats.norm.cdf(1.5) ** 20
@@ -54,11 +66,12 @@ def test_pairing_sees_what_estimates_cannot(tmp_path):
         ({"metric": "run_length", "max": None, "min": 1}, 2.5),
     ],
 )
-@pytest.mark.parametrize("name", ["", "results.json"])
-def test_any_metric_that_worsens_within_its_limit_is_flagged(tmp_path, requirement, threshold, name):
+def test_any_metric_that_worsens_within_its_limit_is_flagged(tmp_path, requirement, threshold):
     old, new = run_at(tmp_path / "a", 4.5, requirement), run_at(tmp_path / "b", threshold, requirement)
     assert load_results(new).exit_status == 0
-    assert [compare(old / name, other / name).exit_status for other in (new, old)] == [1, 0]
+    assert [compare(old / "results.json", other / "results.json").exit_status for other in (new, old)] == [1, 0]
+    for baseline in (as_released(old), old / "results.json"):
+        assert [compare(baseline, other).exit_status for other in (new, old)] == [1, 0]
 
 
 def test_a_run_equals_itself_even_where_a_bound_is_missing(tmp_path):
