@@ -82,6 +82,10 @@ def _plugin(domain: str) -> str:
 def _copy(path: Path) -> dict[str, str | bytes]:
     campaign = read_campaign(path)
     files: dict[str, str | bytes] = {"campaign.toml": read_text(path)}
+    for table in campaign.files[1:]:
+        if not table.resolve().is_relative_to(campaign.folder):
+            raise InputError(f"{path}: {table.name} lies in another folder. Copy this campaign by hand.")
+        files[table.resolve().relative_to(campaign.folder).as_posix()] = table.read_bytes()
     for component in (component for named in Planner(campaign, "").components.values() for component in named.values()):
         if component.code.root == str(campaign.folder):
             files |= component.code.contents

@@ -50,7 +50,7 @@ def override(document: dict[str, Any], overrides: Mapping[str, Any], folder: Pat
     """Change `document` in place. `folder` is what its own file names are relative to."""
     # Shorter keys first, so that a swap of a plug-in never drops a parameter that was set for it.
     for key, given in sorted(overrides.items(), key=lambda pair: len(pair[0]) if pair[0].startswith(_NAMED) else 0):
-        value = _from_here(given, folder)
+        value = from_here(given, folder)
         variables = document.get("variables")
         variables = variables if isinstance(variables, dict) else {}
         section, _, rest = key.partition(".")
@@ -86,10 +86,10 @@ def _full_key(document: dict[str, Any], key: str) -> str:
     return next((f"{section}.{name}.{key}" for section, name, table in tables if key in table), f"algorithm.NAME.{key}")
 
 
-def _from_here(value: Any, folder: Path) -> Any:
+def from_here(value: Any, folder: Path) -> Any:
     """A file named on the command line is relative to the current folder, not to the campaign's."""
     if isinstance(value, list | tuple):
-        return [_from_here(item, folder) for item in value]
+        return [from_here(item, folder) for item in value]
     if isinstance(value, PurePath):
         return str(Path(value).absolute())
     if isinstance(value, str) and folder != Path.cwd() and re.search(r"[./\\]", value):
@@ -144,7 +144,8 @@ def with_variables(document: dict[str, Any], origin: str) -> dict[str, Any]:
 
     def replaced(value: Any) -> Any:
         if isinstance(value, dict):
-            pairs = ((key, item, replaced(item)) for key, item in value.items())
+            is_item = "id" in value and "metric" in value  # whose trace is free text
+            pairs = ((key, item, item if is_item and key == "trace" else replaced(item)) for key, item in value.items())
             return {key: new for key, old, new in pairs if new != "" or old == ""}
         if isinstance(value, list):
             return [replaced(item) for item in value]

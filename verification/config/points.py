@@ -71,8 +71,11 @@ class Planner:
             for role, named in tables.items()
         }
 
-    def _place(self, section: str, name: str) -> str:
-        return f"{self.campaign.origin}, " + (f"[{section}.{name}]" if section in _ROLES else f"[[{section}]] {name}")
+    def _place(self, section: str, name: str, key: str = "") -> str:
+        if section in _ROLES:
+            return f"{self.campaign.origin}, [{section}.{name}]"
+        place = f"{self.campaign.origin}, [[{section}]] {name}"
+        return f"{place} ({self.campaign.rows[name].place(key)})" if name in self.campaign.rows else place
 
     def _table(self, role: str, name: Any, place: str) -> tuple[str, Component]:
         tables = self.components[role]
@@ -97,12 +100,10 @@ class Planner:
         for role in _ROLES:
             found[role], part = self._table(role, names.get(role), place)
             swept = {key[len(role) + 1 :]: value for key, value in (at or {}).items() if key.startswith(f"{role}.")}
-            parts[role] = (
-                replace(part, parameters=with_values(part.parameters, swept), place=f"{place}, sweep")
-                if swept
-                else part
-            )
+            parts[role] = replace(with_parameters(part, swept), place=f"{place}, sweep") if swept else part
         calibration = self.campaign.definition.algorithm[found["algorithm"]].calibrate
+        if f"algorithm.{calibration.parameter}" in (at or {}):
+            raise InputError(f"{place}: algorithm.{calibration.parameter} is both swept and calibrated. Keep one.")
         fit_scenario = parts["scenario"]
         if calibration.scenario is not None:
             fit_scenario = self._table("scenario", calibration.scenario, f"{parts['algorithm'].place}, calibrate")[1]
@@ -113,6 +114,9 @@ class Planner:
         place = self._place("requirement" if isinstance(item, Requirement) else "measurement", item.id)
         axes = ({"fault": item.fault} if isinstance(item.fault, list) else {}) | item.sweep
         _check_axes(axes, place)
+        for role in _ROLES:
+            if item.id in self.campaign.rows and getattr(item, role) is not None:  # so that an error names the cell
+                self._table(role, getattr(item, role), self._place("requirement", item.id, role))
         axes |= {"calibration": list(range(item.calibrations))} if item.calibrations else {}
         count = math.prod(map(len, axes.values()))
         return [
@@ -140,6 +144,10 @@ class Planner:
         cases = cases or [Case.of("", 1.0, names["scenario"], experiment, at.get("fault", item.fault))]
         names["scenario"] = cases[0].scenario
         return Point(item, place, at, names, cases[0].experiment, calibration, _goal(item, count), tuple(cases))
+
+
+def with_parameters(component: Component, values: dict[str, Any]) -> Component:
+    return replace(component, parameters=with_values(component.parameters, values))
 
 
 def with_values(parameters: dict[str, Any], values: dict[str, Any]) -> dict[str, Any]:

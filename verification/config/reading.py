@@ -3,7 +3,7 @@
 import re
 import tomllib
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 from os import PathLike
 from pathlib import Path
@@ -13,7 +13,8 @@ from ...campaigns.plugins.code import is_file
 from ...sim.errors import InputError, suggest
 from ...sim.files import read_prose
 from . import catalog, documents
-from .overrides import override, with_variables
+from .overrides import from_here, override, with_variables
+from .requirement_table import Row, read_requirements
 from .schema import Definition, validated
 
 MAX_CHARACTERS = 2**22
@@ -32,6 +33,8 @@ class Campaign:
         folder: What its file names are relative to.
         document: Its content after overrides.
         definition: The same, validated and with its variables filled in.
+        rows: Where in a table each requirement from one was written, by its id.
+        files: The files that it was read from.
     """
 
     origin: str
@@ -39,11 +42,16 @@ class Campaign:
     folder: Path
     document: dict[str, Any]
     definition: Definition
+    rows: Mapping[str, Row] = field(default_factory=dict)
+    files: tuple[Path, ...] = ()
 
     @classmethod
-    def of(cls, document: dict[str, Any], origin: str, name: str, folder: Path) -> "Campaign":
+    def of(
+        cls, document: dict[str, Any], origin: str, name: str, folder: Path, rows: Mapping[str, Row] | None = None
+    ) -> "Campaign":
         """Validate a document."""
-        return cls(origin, name, folder, document, validated(with_variables(document, origin), origin))
+        rows = rows or {}
+        return cls(origin, name, folder, document, validated(with_variables(document, origin), origin, rows), rows)
 
     def selected_ids(self, only: Iterable[str]) -> set[str]:
         """The ids that match these patterns; all of them if there is no pattern."""
@@ -100,17 +108,34 @@ def campaign_name(campaign: CampaignSource) -> str:
 
 def read_campaign(campaign: CampaignSource, overrides: Mapping[str, Any] | None = None) -> Campaign:
     """Read and validate a campaign. A dictionary is left as it is; its file names are relative to this folder."""
+    files = []
     if isinstance(campaign, Mapping):
         origin, folder, document = FROM_PYTHON, Path.cwd(), {str(key): item for key, item in campaign.items()}
     else:
         path, is_built_in = find_campaign(campaign)
         origin = str(campaign if is_built_in else path)
         folder, document = Path.cwd() if is_built_in else path.resolve().parent, _parsed(read_prose(path), origin)
+        if not is_built_in:
+            files.append(path)
     document = documents.wrapped(document)
     changes = {key: documents.wrapped(value, tuple(key.split("."))) for key, value in (overrides or {}).items()}
+    if "requirements" in changes:
+        document["requirements"] = from_here(changes.pop("requirements"), folder)
+    rows = _take_in_table(document, folder, origin)
     override(document, changes, folder)
     documents.give_tables(document)
-    return Campaign.of(document, origin, campaign_name(campaign), folder)
+    files += {row.sheet.path for row in rows.values()}
+    return replace(Campaign.of(document, origin, campaign_name(campaign), folder, rows), files=tuple(files))
+
+
+def _take_in_table(document: dict[str, Any], folder: Path, origin: str) -> dict[str, Row]:
+    """Replace the key `requirements` by the rows that it names, so that results.json holds what was judged."""
+    given, written = document.pop("requirements", ""), document.get("requirement", [])
+    if given in ("", None) or not isinstance(written, list):
+        return {}
+    found = read_requirements(given, folder, origin)
+    document["requirement"] = [*(table for table, _ in found), *written]
+    return {table["id"]: row for table, row in found}
 
 
 def _parsed(text: str, origin: str) -> dict[str, Any]:

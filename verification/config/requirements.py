@@ -60,6 +60,7 @@ _EXPECTED = {
 class Measurement(Keys):
     id: Name
     text: str = ""
+    trace: dict[str, str] = {}
     scenario: Name | None = None
     algorithm: Name | None = None
     metric: Name
@@ -99,6 +100,15 @@ class Measurement(Keys):
                 found = f"{key} = {table[key]!r}" if key in table else f"the key {key!r} is missing"
                 raise ValueError(f"{where}{found}; expected {_EXPECTED[key]}") from None
         return keys
+
+    @field_validator("trace", mode="before")
+    @classmethod
+    def _as_free_text(cls, trace: Any) -> Any:
+        if not isinstance(trace, dict) or any(isinstance(value, dict) for value in trace.values()):
+            raise ValueError('write it as trace = { NAME = "text" }')
+        return {
+            name: ", ".join(map(str, text)) if isinstance(text, list) else str(text) for name, text in trace.items()
+        }
 
     @field_validator("assume", mode="before")
     @classmethod

@@ -1,11 +1,13 @@
 """The keys of a campaign file, and messages for those that are wrong."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, Self, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, InstanceOf, ValidationError, model_validator
 
 from ...campaigns.plugins.objects import PythonObject
 from ...sim.errors import InputError, suggest
+from .requirement_table import Row
 from .requirements import Measurement, Requirement
 from .values import Count, Keys, Name, Number, Probability, Whole
 
@@ -30,11 +32,13 @@ class Calibration(Keys):
     scenario: Name | None = None
     false_alarm: Probability | None = None
     trials: Count | None = None
+    parameter: Name | None = None
 
     @model_validator(mode="after")
-    def _trials_need_a_rate(self) -> Self:
-        if self.trials is not None and self.false_alarm is None:
-            raise ValueError("`trials` is spent on setting a rate, so it needs `false_alarm`")
+    def _has_a_rate_to_set(self) -> Self:
+        for key in ("trials", "parameter"):
+            if getattr(self, key) is not None and self.false_alarm is None:
+                raise ValueError(f"`{key}` is for setting a rate, so it needs `false_alarm`")
         return self
 
 
@@ -86,8 +90,8 @@ class Definition(Keys):
         return self
 
 
-def validated(document: dict[str, Any], origin: str) -> Definition:
-    """The campaign's definition, or an error that names `origin`, the table and the key."""
+def validated(document: dict[str, Any], origin: str, rows: Mapping[str, Row]) -> Definition:
+    """The campaign's definition, or an error that names `origin`, the table and the key, or the cell among `rows`."""
     if isinstance(version := document.get("format"), int) and version > FORMAT:
         raise InputError(f"{origin} has format {version}, and this navbench reads up to {FORMAT}. Upgrade navbench.")
     try:
@@ -95,7 +99,7 @@ def validated(document: dict[str, Any], origin: str) -> Definition:
     except ValidationError as error:
         # A mistyped key is often also a missing one, and the typo is the cause.
         first = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
-        raise InputError(f"{origin}{_explained(dict(first), document)}") from None
+        raise InputError(f"{origin}{_explained(dict(first), document, rows)}") from None
 
 
 def _model_in(annotation: Any) -> type[BaseModel] | None:
@@ -104,7 +108,12 @@ def _model_in(annotation: Any) -> type[BaseModel] | None:
     return next(filter(None, map(_model_in, get_args(annotation))), None)
 
 
-def _explained(problem: dict[str, Any], document: dict[str, Any]) -> str:
+def _keys_of(model: type[BaseModel]) -> list[str]:
+    """A campaign's `requirements` is read before it is validated."""
+    return [*model.model_fields, "requirements"] if model is Definition else [*model.model_fields]
+
+
+def _explained(problem: dict[str, Any], document: dict[str, Any], rows: Mapping[str, Row]) -> str:
     path, place, model = list(problem["loc"]), "", Definition
     if len(path) > 1 and path[0] != "variables":
         section, name, *path = path
@@ -119,10 +128,12 @@ def _explained(problem: dict[str, Any], document: dict[str, Any]) -> str:
     key = str(path[0]) if path else ""
     if len(path) > 1 and key in ("plan", "calibrate", "sweep"):
         model, key = _model_in(model.model_fields[key].annotation) or model, f"{key}.{path[1]}"
+    if place.startswith(", [[requirement]] ") and (row := rows.get(place.removeprefix(", [[requirement]] "))):
+        place += f" ({row.place(key)})"
     if problem["type"] == "extra_forbidden":
         if model is Measurement and key in Requirement.model_fields:
             return f"{place}: a measurement takes no {key!r}. Make it a [[requirement]]."
-        return f"{place}: unknown key {key!r}. {suggest(str(path[-1]), model.model_fields)}"
+        return f"{place}: unknown key {key!r}. {suggest(str(path[-1]), _keys_of(model))}"
     if problem["type"] == "missing":
         return f"{place}: the key {key!r} is missing. Add it."
     if not place and problem["type"] in ("list_type", "dict_type"):

@@ -3,8 +3,10 @@
 from collections.abc import Mapping
 from xml.etree import ElementTree
 
+from ..config.requirements import Requirement
 from ..results import verdicts, wording
 from ..results.file import Results
+from ..results.models import Entry
 
 # An inconclusive requirement is an error, because CI servers show a skipped one as green.
 _ELEMENTS = {
@@ -19,35 +21,59 @@ _PROPERTIES = (
 )  # fmt: skip
 
 
-def junit_xml(results: Results) -> bytes:
+def junit_xml(results: Results, requirements: list[Requirement], times_s: Mapping[str, float], plain: bool) -> bytes:
+    """With `plain`, a case's properties are lines of its output, for the schemas that allow a case none."""
     title = wording.printable(results.data["campaign"])
-    kinds = [_ELEMENTS.get(entry.get("outcome", "")) for entry in results.requirements]
-    counts = {"tests": len(kinds), "failures": kinds.count("failure"), "errors": kinds.count("error")}
-    attributes = {key: str(count) for key, count in (counts | {"skipped": kinds.count("skipped")}).items()}
     root = ElementTree.Element("testsuites")
-    suite = ElementTree.SubElement(root, "testsuite", attributes, name=title)
-    _add_properties(suite, {"seed": results.data["seed"]})
-    for entry, kind in zip(results.requirements, kinds, strict=True):
-        case = ElementTree.SubElement(suite, "testcase", classname=title, name=wording.printable(entry["id"]))
-        bounds = dict(zip(("lower", "upper"), entry["interval"], strict=True))
-        names = {"assumptions": ", ".join(entry["assumptions"]) or None}
-        _add_properties(case, {key: entry.get(key) for key in _PROPERTIES} | bounds | names)
-        if kind:
-            message = wording.printable(f"{wording.verdict(entry)}: {wording.finding(entry)}")
-            element = ElementTree.SubElement(case, kind, type=wording.verdict(entry), message=message)
-            element.text = wording.printable("\n".join([entry["reason"], *entry["notes"]]))
-        else:
-            said = [f"{wording.verdict(entry)}: {wording.finding(entry)}", *entry["scope"]]
-            ElementTree.SubElement(case, "system-out").text = wording.printable("\n".join(said))
+    suite = ElementTree.SubElement(root, "testsuite", name=title)
+    _add_properties(suite, {"seed": results.data["seed"]} | results.data.get("repository", {}))
+    entries = {entry["id"]: entry for entry in results.requirements}
+    for item in requirements:
+        case = ElementTree.SubElement(suite, "testcase", classname=title, name=wording.printable(item.id))
+        case.set("time", f"{times_s.get(item.id, 0.0):.3f}")
+        trace = {f"trace.{name}": text for name, text in item.trace.items()}
+        if item.id in entries:
+            _fill(case, entries[item.id], trace, plain)
+            continue
+        if trace and not plain:
+            _add_properties(case, trace)
+        ElementTree.SubElement(case, "skipped", message="not run: --only left it out")
+    counted = {"tests": "testcase", "failures": "*/failure", "errors": "*/error", "skipped": "*/skipped"}
+    suite.attrib |= {name: str(len(suite.findall(path))) for name, path in counted.items()}
+    suite.set("time", f"{sum(times_s.get(item.id, 0.0) for item in requirements):.3f}")
     if assumed := wording.assumptions(results.requirements):
-        lines = (f"Assumption {name}: {text}" for name, text in assumed.items())
-        ElementTree.SubElement(suite, "system-out").text = wording.printable("\n".join(lines))
+        _add_text(suite, "system-out", [f"Assumption {name}: {text}" for name, text in assumed.items()])
     ElementTree.indent(root)
     return ElementTree.tostring(root, encoding="utf-8", xml_declaration=True)
+
+
+def _fill(case: ElementTree.Element, entry: Entry, trace: dict[str, str], plain: bool) -> None:
+    values = {key: entry.get(key) for key in _PROPERTIES}
+    values |= dict(zip(("lower", "upper"), entry["interval"], strict=True))
+    values |= {"assumptions": ", ".join(entry["assumptions"]) or None} | trace
+    if not plain:
+        _add_properties(case, values)
+    finding, output = f"{wording.verdict(entry)}: {wording.finding(entry)}", []
+    if kind := _ELEMENTS.get(entry["outcome"]):
+        element = _add_text(case, kind, [entry["reason"], *entry["notes"]])
+        element.attrib |= {"type": wording.verdict(entry), "message": wording.printable(finding)}
+    else:
+        output += [finding, *entry["scope"]]
+    if plain:
+        output += [f"{name} = {value}" for name, value in values.items() if value is not None]
+    if output:
+        _add_text(case, "system-out", output)
+
+
+def _add_text(parent: ElementTree.Element, tag: str, lines: list[str]) -> ElementTree.Element:
+    element = ElementTree.SubElement(parent, tag)
+    element.text = wording.printable("\n".join(lines))
+    return element
 
 
 def _add_properties(parent: ElementTree.Element, values: Mapping[str, object]) -> None:
     properties = ElementTree.SubElement(parent, "properties")
     for name, value in values.items():
         if value is not None:
-            ElementTree.SubElement(properties, "property", name=name, value=wording.printable(str(value)))
+            texts = {"name": wording.printable(name), "value": wording.printable(str(value))}
+            ElementTree.SubElement(properties, "property", texts)
