@@ -29,6 +29,9 @@ app = typer.Typer(
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Where to write.  [default: under runs/]")]
 Settings = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a value; repeatable.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Strict = Annotated[
+    bool, typer.Option("--strict", help="A requirement that was removed or made easier also gives status 1.")
+]
 Timeout = Annotated[
     float | None, typer.Option("--timeout", metavar="SECONDS", help="The longest that one call of a plug-in may take.")
 ]
@@ -100,26 +103,33 @@ def run(
     ] = False,
     no_report: Annotated[bool, typer.Option("--no-report", help="Draw nothing, and write no report.html.")] = False,
     timeout_s: Timeout = None,
+    budget: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Stop after about this long, such as 90s, 10m or 2h.")
+    ] = None,
+    baseline: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Spend enough to see a doubling against this run, and compare.")
+    ] = None,
+    strict: Strict = False,
+    plain_junit: Annotated[
+        bool, typer.Option("--plain-junit", help="No properties in the cases of junit.xml, for Jenkins' xUnit.")
+    ] = False,
 ) -> None:
     """Run a campaign and judge its requirements."""
     from . import verdicts
 
     with _command() as printing:
-        with printing.RunProgress() as progress:
-            results = verification.run(
-                campaign,
-                out,
-                seed=seed,
-                workers=workers,
-                scheduler=scheduler,
-                overrides=_overrides(settings),
-                only=only or (),
-                fresh=fresh,
-                reuse=reuse,
-                report=not no_report,
-                timeout_s=timeout_s,
-                progress=progress,
-            )
+        from ..verification.commands.run import RunInterrupted
+
+        options: dict[str, Any] = {"seed": seed, "workers": workers, "scheduler": scheduler, "only": only or ()}
+        options |= {"overrides": _overrides(settings), "report": not no_report}
+        options |= {"timeout_s": timeout_s, "baseline": baseline}
+        options |= {"fresh": fresh, "reuse": reuse, "budget": budget, "strict": strict, "plain_junit": plain_junit}
+        try:
+            with printing.RunProgress() as progress:
+                results = verification.run(campaign, out, progress=progress, **options)
+        except RunInterrupted as interrupted:
+            verdicts.findings(interrupted.results)
+            raise
         verdicts.results(results, progress.reuse)
         raise typer.Exit(results.exit_status)
 
@@ -132,12 +142,13 @@ def compare(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Also write comparison.html and comparison.md there.")
     ] = None,
+    strict: Strict = False,
 ) -> None:
     """Say what got better or worse between two runs."""
     from . import verdicts
 
     with _command() as printing:
-        comparison = verification.compare(baseline, new, out=out)
+        comparison = verification.compare(baseline, new, out=out, strict=strict)
         (printing.json if as_json else verdicts.comparison)(comparison)
         raise typer.Exit(comparison.exit_status)
 

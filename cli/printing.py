@@ -3,6 +3,7 @@
 import dataclasses
 import json as json_module
 import sys
+import time
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -17,8 +18,8 @@ from ..verification.results import wording
 
 if TYPE_CHECKING:
     from ..verification import Conformance
-    from ..verification.commands import run as running
     from ..verification.commands.list import Listing
+    from ..verification.evaluation.progress import Progress as RunState
 
 _STYLES = {
     **dict.fromkeys(("pass", "better"), "bold blue"),
@@ -26,6 +27,7 @@ _STYLES = {
     **dict.fromkeys(("inconclusive", "not compared", "note"), "bold yellow"),
 }
 _PIPE_WIDTH = 240
+_LOG_INTERVAL_S = 60  # CI servers end a job that is silent for some minutes
 _LISTED_TABLES = {
     "requirements": "Id",
     "parameters": "Parameter",
@@ -64,18 +66,29 @@ def json(value: Any) -> None:
 
 
 class RunProgress:
-    """A bar on stderr, if that is a terminal."""
+    """A bar on stderr, if that is a terminal, and otherwise a line now and then."""
 
     def __init__(self) -> None:
-        self.latest: running.Progress | None = None
-        columns = BarColumn(), TextColumn("{task.description}"), TimeElapsedColumn()
+        self.latest: RunState | None = None
+        columns = BarColumn(bar_width=20), TextColumn("{task.description}"), TimeElapsedColumn()
         self._bar = Progress(*columns, console=Console(stderr=True), transient=True, refresh_per_second=4)
-        self._task = self._bar.add_task("preparing", total=None)
+        self._task = self._bar.add_task("checking the plug-ins", total=None)
+        self._logged_s = time.monotonic()
 
-    def __call__(self, progress: "running.Progress") -> None:
+    def __call__(self, progress: "RunState") -> None:
         self.latest = progress
-        text = f"{progress.points_done}/{progress.points} points, {progress.evaluations:,} trials"
-        self._bar.update(self._task, completed=progress.points_done, total=progress.points + 1, description=text)
+        text = f"{progress.points_done}/{progress.points} points, {progress.evaluations:,}"
+        if progress.points_done == progress.points:
+            text += " trials; writing the report"
+        else:
+            text += f" of about {wording.about(progress.expected)} trials"
+            if progress.left_s is not None:
+                text += f", {wording.duration(progress.left_s)} left"
+        # Short of the end, since rich would stop the clock there.
+        self._bar.update(self._task, completed=progress.evaluations, total=progress.expected + 1, description=text)
+        if not sys.stderr.isatty() and time.monotonic() - self._logged_s > _LOG_INTERVAL_S:
+            print(text, file=sys.stderr, flush=True)
+            self._logged_s = time.monotonic()
 
     @property
     def reuse(self) -> str:

@@ -6,7 +6,7 @@ import textwrap
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
-from ..verification.results import wording
+from ..verification.results import tuning, wording
 from .printing import line
 
 if TYPE_CHECKING:
@@ -19,6 +19,7 @@ _STYLES = {
     **dict.fromkeys(("inconclusive", "not compared"), _YELLOW),
 }
 _PIPE_WIDTH = 240
+_MOST_SETTINGS = 24  # rows of a terminal; the report has them all
 
 
 def _width() -> int:
@@ -65,7 +66,8 @@ def _table(
             print(text[:-1])
 
 
-def results(found: "Results", reuse: str) -> None:
+def findings(found: "Results") -> None:
+    """The table of verdicts, and what a reader must know of them."""
     _paragraph(f"{found.data['campaign']} (seed {found.data['seed']})")
     rows = wording.rows(found.requirements + found.measurements, 4 if _width() >= 120 else 3)
     _table(wording.COLUMNS, rows, ["Estimate", "Trials"], ["Trials", "Metric"], ["Interval", "Basis"])
@@ -77,18 +79,37 @@ def results(found: "Results", reuse: str) -> None:
         _paragraph(text)
     for name, text in wording.assumptions(found.requirements + found.measurements).items():
         _paragraph(f"Assumption {name}: {text}")
+    entries = found.requirements + found.measurements
+    for text in tuning.calibrations(entries):
+        _paragraph(text)
+    for text in tuning.unequal_rates(entries):
+        _paragraph(f"Warning: {text}")
+    for table in tuning.settings_tables(found.requirements):
+        line()
+        if len(table.rows) <= _MOST_SETTINGS:
+            _table(table.header, table.cells, [], [], table.ids)
+        _paragraph(table.conclusion)
     for summary in found.data.get("summaries", {}).values():
         line()
         for text in summary:
             _paragraph(text)
         line()
     if found.data["not_run"]:
-        line(f"Not run: {len(found.data['not_run'])} other requirement(s).")
+        _paragraph(f"Not run: {wording.some_of(found.data['not_run'])}.")
+
+
+def results(found: "Results", reuse: str) -> None:
+    findings(found)
+    if "stopped" in found.data:
+        _paragraph(wording.stop(found.data["stopped"]))
     if reuse:
         _paragraph(reuse)
     report = found.folder / "report.html"
     written = f"Report: {report}" if report.exists() else f"Results: {found.folder}"
     _paragraph(f"{wording.headline(found.requirements)}. {written}")
+    if compared := getattr(found, "comparison", None):
+        line()
+        comparison(compared)
 
 
 def comparison(found: "Comparison") -> None:

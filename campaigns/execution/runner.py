@@ -1,6 +1,7 @@
 """Hands an experiment's work to the workers, or takes it from the store if it was done before."""
 
 import threading
+import time
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, is_dataclass, replace
@@ -13,6 +14,7 @@ from ...sim.errors import InputError
 from ...sim.signals import Fault
 from ..plugins.code import text_digest
 from .broken_trials import call_traced
+from .clock import Account, Clock, OutOfTime
 from .digests import data_digest
 from .experiment import Experiment
 from .packing import Arrays, Reply, pack, unpack
@@ -23,6 +25,8 @@ from .workers import Workers
 R = TypeVar("R", bound=Reply)
 # task(experiment, start, stop, *settings). Its annotation names the class of its reply.
 Task = Callable[..., R]
+# In place of a ticket for a piece that there is no time to begin. The pieces before it are still collected.
+_NO_TIME = object()
 
 
 class Reuse(Enum):
@@ -39,10 +43,15 @@ class Reuse(Enum):
 
 @dataclass
 class _Decisions:
-    """Whether each series of the store is used in this run, and the experiments whose stored work proved stale."""
+    """Whether each series of the store is used in this run, and the experiments whose stored work proved stale.
+
+    `confirmed` holds the experiments of which a stored piece came out the same again.
+    """
 
     usable: dict[str, bool] = field(default_factory=dict)
     stale: set[str] = field(default_factory=set)
+    confirmed: set[str] = field(default_factory=set)
+    preflights: dict[tuple, Preflight] = field(default_factory=dict)
     tickets: dict[tuple[str, int, int], Any] = field(default_factory=dict)
     locks: defaultdict[str, threading.Lock] = field(default_factory=lambda: defaultdict(threading.Lock))
 
@@ -55,18 +64,27 @@ class Runner:
         workers: Where tasks run.
         store: Where their results are kept.
         reuse: Which earlier results are taken from there.
-        on_work: Called for each piece with its number of trials, and whether it came from the store.
+        clock: Says when the run must stop.
+        account: Where the work is counted. Each measurement has a copy of the runner with an account of its own.
+        on_work: Called after each piece.
     """
 
     workers: Workers
     store: Store
     reuse: Reuse = Reuse.USUAL
-    on_work: Callable[[int, bool], None] = lambda evaluations, reused: None
+    clock: Clock = field(default_factory=Clock)
+    account: Account = field(default_factory=Account)
+    on_work: Callable[[], None] = lambda: None
     decisions: _Decisions = field(default_factory=_Decisions, repr=False, compare=False)
 
     def prepare(self, experiment: Experiment) -> "Job":
-        """Try an experiment on a few trials."""
-        return Job(self, experiment, self.workers.call(blamed(experiment), run_preflight, experiment))
+        """Try an experiment on a few trials, once in a run."""
+        parts = experiment.scenario, experiment.algorithm, experiment.metric, experiment.fit_scenario
+        settings = experiment.seed, experiment.fault, experiment.alarm_level, experiment.calibration
+        key, known = (*((part.use, part.key) for part in parts), *settings), self.decisions.preflights
+        if key not in known:
+            known[key] = self.workers.call(blamed(experiment), run_preflight, experiment)
+        return Job(self, experiment, known[key])
 
 
 def blamed(experiment: Experiment) -> str:
@@ -109,7 +127,11 @@ class Job:
         decisions, key = self.runner.decisions, (series, start, stop)
         with decisions.locks[series]:
             if key not in decisions.tickets or not self.preflight.traits.repeatable:
-                decisions.tickets[key] = self._submit(task, start, stop, settings)
+                try:
+                    self.runner.account.require_allowance()
+                    decisions.tickets[key] = self._submit(task, start, stop, settings)
+                except OutOfTime:
+                    return _NO_TIME
             return decisions.tickets[key]
 
     def _submit(self, task: Task, start: int, stop: int, settings: tuple) -> Any:
@@ -131,31 +153,49 @@ class Job:
             return False
         if runner.reuse is Reuse.ALL or self.experiment.is_built_in:
             return True
-        sample = None if identity in runner.decisions.stale else runner.store.largest_unfinished(series)
-        if sample is None:
+        decisions = runner.decisions
+        pieces = [] if identity in decisions.stale else runner.store.unfinished_pieces(series)
+        if not pieces:
             return False
-        again = runner.workers.result(self._submit(task, *sample, settings), blamed(self.experiment))
-        if data_digest(unpack(again)) != data_digest(runner.store.get(series, *sample)):
-            runner.decisions.stale.add(identity)
-        return identity not in runner.decisions.stale
+        if runner.clock.has_time_for_rechecks:
+            self._recheck(series, task, pieces[-1], settings)
+        elif identity not in decisions.confirmed:
+            self._recheck(series, task, pieces[0], settings)
+        return identity not in decisions.stale
+
+    def _recheck(self, series: str, task: Task, piece: tuple[int, int], settings: tuple) -> None:
+        runner = self.runner
+        again, work_s = runner.workers.result(self._submit(task, *piece, settings), blamed(self.experiment))
+        runner.clock.note_recheck(work_s)
+        is_same = data_digest(unpack(again)) == data_digest(runner.store.get(series, *piece))
+        (runner.decisions.confirmed if is_same else runner.decisions.stale).add(self.preflight.identity)
 
     def _finish(self, series: str, start: int, stop: int, stored: Arrays | None, ticket: Any) -> Arrays:
-        arrays = stored
+        runner, arrays, work_s = self.runner, stored, 0.0
+        if ticket is _NO_TIME:
+            raise OutOfTime
         if arrays is None and ticket is None:
-            arrays = self.runner.store.get(series, start, stop, own=True)
+            arrays = runner.store.get(series, start, stop, own=True)
         if arrays is None:
-            packed = self.runner.workers.result(ticket, blamed(self.experiment))
-            self.runner.store.put(series, start, stop, packed)
-            self.runner.decisions.tickets[series, start, stop] = None
+            packed, work_s = runner.workers.result(ticket, blamed(self.experiment))
+            runner.store.put(series, start, stop, packed)
+            runner.decisions.tickets[series, start, stop] = None
+            runner.clock.note_new_piece()
             arrays = unpack(packed)
-        self.runner.on_work(arrays["spent"], stored is not None)
+        runner.account.add((series, start, stop), arrays["spent"], work_s, stored is not None)
+        runner.on_work()
         return arrays
 
 
-def _perform(task: Task, experiment: Experiment, setting_digest: str, start: int, stop: int, settings: tuple) -> bytes:
+def _perform(
+    task: Task, experiment: Experiment, setting_digest: str, start: int, stop: int, settings: tuple
+) -> tuple[bytes, float]:
+    """The packed reply, and the seconds that it took."""
     if experiment.setting_digest() != setting_digest:
         raise InputError(
             f"The workers do not all see the same input files, packages and navbench for {blamed(experiment)}. Change "
             "none of them during a run, and keep them alike across a cluster; then run again."
         )
-    return pack(vars(call_traced(experiment, lambda: task(experiment, start, stop, *settings))))
+    started_s = time.perf_counter()
+    packed = pack(vars(call_traced(experiment, lambda: task(experiment, start, stop, *settings))))
+    return packed, time.perf_counter() - started_s

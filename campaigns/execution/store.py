@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Self
 
 from ...sim.errors import InputError
+from ..plugins.code import is_file
 from .packing import Arrays, unpack
 
 FORMAT = 1
@@ -37,9 +38,11 @@ class Store:
         self._lock = threading.RLock()
         self._committed_s = time.monotonic()
         self._begun: list[str] = []
+        if not write and not is_file(self.path):
+            raise InputError(f"{self.path} cannot be opened. Check that it is there, and its permissions.")
         with self._translated():
-            uri = f"{self.path.resolve().as_uri()}?mode={'rwc' if write else 'rw'}"
-            self._database = sqlite3.connect(uri, uri=True, timeout=0.5, check_same_thread=False)
+            # By its path: SQLite refuses the URI that Python makes of a Windows network path.
+            self._database = sqlite3.connect(self.path.absolute(), timeout=0.5, check_same_thread=False)
         try:
             with self._translated():
                 self._prepare(write)
@@ -95,11 +98,11 @@ class Store:
             row = self._database.execute(query, (series, start)).fetchone()
             return None if row is None else (row[0], unpack(row[1]))
 
-    def largest_unfinished(self, series: str) -> tuple[int, int] | None:
-        """The range of the series' largest piece, if the run that last worked on it was stopped."""
+    def unfinished_pieces(self, series: str) -> list[tuple[int, int]]:
+        """The ranges of the series' pieces, smallest first, if the run that last worked on it was stopped."""
         with self._translated():
             query = "SELECT start, stop FROM piece JOIN unfinished USING (series) WHERE series = ?"
-            return self._database.execute(f"{query} ORDER BY stop - start DESC, start DESC", (series,)).fetchone()
+            return self._database.execute(f"{query} ORDER BY stop - start, start", (series,)).fetchall()
 
     def begin(self, series: str, *, keep: bool) -> None:
         """Take up a series, with or without its earlier pieces. It is unfinished until `finish` is called."""

@@ -22,6 +22,7 @@ from typing import Any, Self, TypeVar
 
 from ...sim.errors import InputError, NavbenchError, PluginError
 from ..plugins.guard import current_call
+from .clock import Clock
 from .watchdog import Watchdog
 
 T = TypeVar("T")
@@ -41,6 +42,8 @@ class Workers:
     """Runs tasks in this process, where a debugger can follow them. The subclasses run them elsewhere."""
 
     count = 0
+    # Once it is over, every task that is begun or waited for raises OutOfTime.
+    clock = Clock()
 
     def __init__(self, timeout_s: float | None = None) -> None:
         self._stopped = threading.Event()
@@ -53,7 +56,8 @@ class Workers:
 
     def result(self, ticket: Any, blamed: str) -> Any:
         """Wait for a task. `blamed` names the plug-ins that it runs, in case its process dies."""
-        return ticket()
+        with current_call.preceded_by(self.clock.require_time):
+            return ticket()
 
     def call(self, blamed: str, function: Callable[..., T], *arguments: Any) -> T:
         """Run a task and wait for it."""
@@ -81,6 +85,7 @@ class Workers:
         self._stopped.set()
 
     def _require_running(self) -> None:
+        self.clock.require_time()
         if self._overdue:
             raise PluginError(str(self._overdue))
         if self._stopped.is_set():

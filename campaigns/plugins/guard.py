@@ -3,6 +3,8 @@
 import mmap
 import struct
 import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from types import TracebackType
 
@@ -19,6 +21,17 @@ class CallRecord:
         self.buffer: bytearray | mmap.mmap = bytearray(_RECORD.size)
         self.call = b""
         self._count = 0
+        self.before_call: Callable[[], None] | None = None
+
+    @contextmanager
+    def preceded_by(self, check: Callable[[], None]) -> Iterator[None]:
+        """Call `check` now and before each call into a plug-in, so that it can end a long task by raising."""
+        check()
+        outer, self.before_call = self.before_call, check
+        try:
+            yield
+        finally:
+            self.before_call = outer
 
     def share(self, path: Path) -> None:
         """Keep the record in this new file from now on."""
@@ -49,6 +62,8 @@ class blame:
         self._name, self._action = name, action
 
     def __enter__(self) -> None:
+        if current_call.before_call is not None:
+            current_call.before_call()
         self._outer = current_call.call
         current_call.set(f"plug-in {self._name} in {self._action}".encode(errors="replace"))
 

@@ -18,14 +18,16 @@ from .evidence import Goal
 from .rare import estimate, tasks
 from .rare.runs import CHAIN_LENGTH, Effort
 
-_STREAM = "threshold"
-_WANTED_ALARMS, _ENOUGH_ALARMS, _FEWEST_ALARMS = 1000, 200, 10
-_MOST_COUNTED_TRIALS = 2**21
+STREAM = "threshold"
+_WANTED_ALARMS = 1000  # they set the rate to 3%
+_ENOUGH_ALARMS = 200  # to 7%, which a rare-event search does not beat
+_FEWEST_ALARMS = 10  # to a third
+_MOST_COUNTED_TRIALS = 2**21  # about what the search takes
 _POPULATION, _REPLICATES = 2000, 64
 
 
-def alarm_level(job: Job, rate: float, trials: int | None) -> tuple[float, int]:
-    """The level, and the evaluations spent. `job` measures `false_alarm` with the detector as it came."""
+def calibration_trials(job: Job, rate: float, trials: int | None) -> int | None:
+    """The trials to count on, or None if the rate is too rare for that. `trials` is the user's number, if any."""
     if job.preflight.recorded_trials is not None:
         raise InputError(
             "A false-alarm rate cannot be set on a recording, whose trials must be kept for judging. Name a simulated "
@@ -35,34 +37,48 @@ def alarm_level(job: Job, rate: float, trials: int | None) -> tuple[float, int]:
     count = trials or min(math.ceil(_WANTED_ALARMS / rate), affordable)
     can_search = trials is None and rate < 0.01 and job.preflight.noise_size <= estimate.MAX_NOISE_SIZE
     if count * rate < _ENOUGH_ALARMS and can_search:
-        level, spent = _by_subsets(job, rate)
-    elif count * rate < _FEWEST_ALARMS:
+        return None
+    if count * rate < _FEWEST_ALARMS:
         raise InputError(
             f"Setting a false-alarm rate of {rate:g} takes at least {math.ceil(_FEWEST_ALARMS / rate):,} trials, not "
             f"{count:,}. Change `calibrate.trials`."
         )
-    else:
-        level, spent = _by_counting(job, rate, count), count
+    return count
+
+
+def alarm_level(job: Job, rate: float, trials: int | None) -> tuple[float, int]:
+    """The level, and the evaluations spent. `job` measures `false_alarm` with the detector as it came."""
+    count = calibration_trials(job, rate, trials)
+    level, spent = _by_subsets(job, rate) if count is None else (_by_counting(job, rate, count), count)
     if not 0 < level < math.inf:
-        raise InputError(
-            f"{job.experiment.algorithm.use} has no positive score that is reached with probability {rate:g}: its "
-            "score is flat or negative there. Return a graded score, or remove `calibrate.false_alarm`."
-        )
+        raise _no_level(job, rate, f"the score that is reached so often is {level:.3g}, and only a positive one scales")
     return level, spent
+
+
+def _no_level(job: Job, rate: float, cause: str) -> InputError:
+    return InputError(
+        f"The score of {job.experiment.algorithm.use} cannot be scaled to a false-alarm rate of {rate:g}: {cause}. "
+        "Name the parameter that sets its threshold in `calibrate.parameter`, or return a positive score with no "
+        "ceiling and no steps."
+    )
 
 
 @dataclass(frozen=True)
 class HighestPeaks(Reply):
+    """`ties` is the number of trials with the lowest of `peaks`, those that were not kept included."""
+
     counted: int
     peaks: Floats
+    ties: int
 
 
 def highest_peaks(experiment: Experiment, start: int, stop: int, keep: int) -> HighestPeaks:
     source, subject = experiment.source(), experiment.subject()
-    draws = source.draws(experiment.seed, numbered(_STREAM, experiment.calibration), start, stop)
+    draws = source.draws(experiment.seed, numbered(STREAM, experiment.calibration), start, stop)
     peaks = np.concatenate([Batch(source, subject, draw, 0.0).peak_score for draw in draws])
     peaks = peaks[peaks > -np.inf]
-    return HighestPeaks(stop - start, len(peaks), np.sort(peaks)[-keep:])
+    kept = np.sort(peaks)[-keep:]
+    return HighestPeaks(stop - start, len(peaks), kept, int(np.count_nonzero(peaks == kept.min(initial=np.inf))))
 
 
 def _by_counting(job: Job, rate: float, trials: int) -> float:
@@ -71,11 +87,25 @@ def _by_counting(job: Job, rate: float, trials: int) -> float:
         peaks, counted = np.sort(np.concatenate([peaks, piece.peaks]))[-keep:], counted + piece.counted
     alarms = round(rate * counted)
     if not 0 < alarms < len(peaks):
-        return math.nan
+        raise _no_level(job, rate, f"it judged only {counted:,} of {trials:,} trials")
     quiet = peaks[-alarms - 1]
     louder = peaks[peaks > quiet]
     # Ties at the level would change the rate, so it goes just above them; too many, and no level gives this rate.
-    return float((quiet + louder[0]) / 2) if len(louder) >= alarms / 2 else math.nan
+    if len(louder) < alarms / 2:
+        place = (
+            f"{quiet:.4g}, and {len(louder) / counted:.2%} lie above" if len(louder) else f"its ceiling of {quiet:.4g}"
+        )
+        raise _no_level(job, rate, f"{_ties(job, trials, keep, quiet) / counted:.0%} of the trials tie at {place}")
+    return float((quiet + louder[0]) / 2)
+
+
+def _ties(job: Job, trials: int, keep: int, level: float) -> int:
+    """How many trials peak at this level. The pieces come from the store."""
+    count = 0
+    for piece in job.run(highest_peaks, task_ranges(job.preflight.noise_size, 0, trials), keep):
+        is_lowest_kept = level in piece.peaks[:1]
+        count += piece.ties if is_lowest_kept else int(np.count_nonzero(piece.peaks == level))
+    return count
 
 
 def _by_subsets(job: Job, rate: float) -> tuple[float, int]:
@@ -83,7 +113,7 @@ def _by_subsets(job: Job, rate: float) -> tuple[float, int]:
     runs = list(job.run(tasks.trace_tail, ((k, k + 1) for k in range(_REPLICATES)), effort))
     spent = sum(run.spent for run in runs)
     if any(not run.complete or run.probabilities[-1] > rate for run in runs):
-        return math.nan, spent
+        raise _no_level(job, rate, "a search finds it flat before it is that rare")
     levels = np.linspace(min(run.levels[0] for run in runs), max(run.levels[-1] for run in runs), 20_000)
     tails = [np.exp(np.interp(levels, run.levels, np.log(run.probabilities))) for run in runs]
     judged_share = sum(run.counted for run in runs) / (_POPULATION * _REPLICATES)

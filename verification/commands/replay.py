@@ -23,6 +23,7 @@ from ...sim.errors import InputError, PluginError
 from ..config import documents
 from ..config.points import Planner
 from ..config.reading import Campaign
+from ..evaluation.calibration import applied
 from ..report.csv_export import Columns, csv_chunks
 from ..report.folders import write_together
 from ..report.pages import plain_page
@@ -113,6 +114,7 @@ def replay(
     other_scenario = example.get("scenario") if example.get("scenario") != found.get("scenario") else None
     experiment = _experiment(campaign, name, index, other_scenario)
     experiment = replace(experiment, fault=example.get("fault", found["fault"]), alarm_level=setup["alarm_level"])
+    experiment = applied(experiment, found.get("calibration"))
     experiment = replace(experiment, scenario=lengthened(experiment.scenario, example.get("lasting_s")))
     chosen = example.get("trial") if trial is None else trial
     noise = _stored_noise(results.folder, example) if chosen is None else None

@@ -28,7 +28,8 @@ def entry_for(measured: Measured, setups: list[Any]) -> Entry:
         raise InputError(f"{first.point.place}: the sweep mixes the units {sorted(units)}. Split it.")
     shared = (*_idle_axes(measured), *_over_calibrations(measured))
     points = [_point(prepared, replace(found, scope=(*shared, *found.scope)), setups) for prepared, found in measured]
-    entry: dict[str, object] = {"id": item.id, "text": item.text, "metric": item.metric, "scope": shared}
+    entry: dict[str, object] = {"id": item.id, "text": item.text, "trace": item.trace, "metric": item.metric}
+    entry["scope"] = shared
     chosen = 0
     if isinstance(item, Requirement):
         chosen = max(range(len(points)), key=lambda k: verdicts.badness(first.point.goal, measured[k][1]))
@@ -111,6 +112,8 @@ def _point(prepared: Prepared, evidence: Evidence, setups: list[Any]) -> PointRe
         signature=preflight.signature,
         details=details,
     )
+    if prepared.calibration is not None:
+        record["calibration"] = prepared.calibration
     if point.goal.limits:
         record["verdict"] = verdicts.verdict(point.goal, evidence)
     if "technique" in details:

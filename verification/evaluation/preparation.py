@@ -1,47 +1,44 @@
 """Gets a campaign's points ready: validates, calibrates and probes them all before any is measured."""
 
 import math
-import threading
-from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 from ...campaigns.execution.experiment import Experiment
 from ...campaigns.execution.preflight import states_mde
 from ...campaigns.execution.runner import Job, Runner, blamed
-from ...campaigns.plugins.component import Component
-from ...campaigns.plugins.parameters import declared_parameters
 from ...campaigns.statistics.evidence import Details, Evidence, Goal
 from ...campaigns.statistics.margin import with_margin
 from ...campaigns.statistics.mde import measure_mde
 from ...campaigns.statistics.method import require_fitting_goal
 from ...campaigns.statistics.risk import Hypothesis, measure_risk
-from ...campaigns.statistics.thresholds import alarm_level
-from ...sim.errors import InputError, suggest
-from ..config import catalog
-from ..config.points import Point, with_values
+from ...sim.errors import InputError
+from ..config.points import Case, Point, with_parameters
 from ..config.requirements import Requirement
 from ..config.schema import Calibration
+from ..results.models import CalibrationRecord
+from ..results.tuning import what_was_set
 from ..results.wording import number
+from .calibration import Calibrator, applied, numeric_parameter, with_metric
 
 _MDE_STREAM = "mde as fault"
 
 
-def with_metric(experiment: Experiment, metric: str) -> Experiment:
-    return replace(experiment, metric=catalog.component("metric", metric, {}, Path(), metric), fault=0.0)
-
-
 @dataclass(frozen=True)
 class Prepared:
-    """`mde` is the measurement that gave the fault, if one did. `measurable` is False if it found none."""
+    """`mde` is the measurement that gave the fault, if one did. `measurable` is False if it found none.
+
+    Until it `is_ready`, its calibration or that MDE is still to be measured.
+    """
 
     point: Point
     hypotheses: tuple[Hypothesis, ...]
     notes: tuple[str, ...] = ()
     mde: Evidence | None = None
     measurable: bool = True
+    calibration: CalibrationRecord | None = None
+    is_ready: bool = True
 
     @property
     def job(self) -> Job:
@@ -81,18 +78,7 @@ class Prepared:
             ):
                 raise InputError('margin = "fault" needs `fault` as one number.')
             return self.job.experiment.fault
-        known, *inner = self.job.preflight.descriptions[role]["parameters"], *key.split(".")
-        while len(inner) > 1 and isinstance(known.get(inner[0]), dict):
-            known = known[inner.pop(0)]
-        key = ".".join(inner)
-        if key not in known:
-            raise InputError(f"margin = {parameter!r}: the {role} has no such parameter. {suggest(key, known)}")
-        if type(known[key]) not in (int, float):
-            raise InputError(f"margin = {parameter!r}: its value is {known[key]!r}. Name a parameter that is a number.")
-        component = getattr(self.job.experiment, role)
-        return (
-            known[key] if self.job.runner.workers.call(component.use, _is_whole, component, key) else float(known[key])
-        )
+        return numeric_parameter(self.job, role, key, f"margin = {parameter!r}")
 
     def _measure_moved(self, value: float, goal: Goal, stream: str) -> Evidence:
         """The algorithm keeps the calibration of the nominal scenario: a margin asks how wrong that may be."""
@@ -102,91 +88,119 @@ class Prepared:
         for hypothesis in self.hypotheses:
             job = hypothesis.job.at(value)
             if role != "fault":
-                part = getattr(job.experiment, role)
-                part = replace(part, parameters=with_values(part.parameters, {key: value}))
+                part = with_parameters(getattr(job.experiment, role), {key: value})
                 job = job.runner.prepare(replace(hypothesis.job.experiment, **{role: part}))
             moved.append(replace(hypothesis, job=job))
         return measure_risk(moved, goal, stream)
 
 
-def _is_whole(component: Component, key: str) -> bool:
-    """Whether a parameter is annotated to take only whole numbers."""
-    declared = declared_parameters(component.load()).get(key)
-    return declared is not None and {"int", "float"} & set(declared.type_text.split()) == {"int"}
-
-
 class Preparer:
+    """`runner` serves the calibrations that no point asks for."""
+
     def __init__(self, runner: Runner) -> None:
-        self._runner = runner
-        self._levels: dict[tuple, tuple[float, int]] = {}
-        self._locks: defaultdict[tuple, threading.Lock] = defaultdict(threading.Lock)
+        self._runner, self._calibrator = runner, Calibrator()
 
-    def calibrated(self, experiment: Experiment, calibration: Calibration) -> tuple[Experiment, tuple[str, ...]]:
-        rate = calibration.false_alarm
-        if rate is None:
-            return experiment, ()
-        key = (experiment.algorithm.key, experiment.fit_scenario.key, rate, calibration.trials, experiment.calibration)
-        with self._locks[key]:
-            if key not in self._levels:
-                nominal = with_metric(replace(experiment, scenario=experiment.fit_scenario), "false_alarm")
-                try:
-                    self._levels[key] = alarm_level(self._runner.prepare(nominal), rate, calibration.trials)
-                except InputError as error:
-                    raise InputError(f"{experiment.algorithm.place}, calibrate: {error}") from None
-        level, spent = self._levels[key]
-        where = f" on scenario {calibration.scenario}" if calibration.scenario else ""
-        note = (
-            f"The threshold was calibrated to a false-alarm probability of {rate:g}{where}, with {spent:,} separate "
-            f"trials: scores are divided by {number(level)}."
-        )
-        return replace(experiment, alarm_level=level), (note,)
+    def calibrated(
+        self, experiment: Experiment, calibration: Calibration
+    ) -> tuple[Experiment, CalibrationRecord | None]:
+        """The experiment at the false-alarm rate that is asked for, and what was set for that."""
+        record = self._calibrator.record(self._runner, experiment, calibration)
+        return applied(experiment, record), record
 
-    def prepare(self, point: Point) -> Prepared:
-        calibrated, notes = self.calibrated(point.experiment, point.calibration)
-        item, hypotheses, mde, measurable = point.item, [], None, True
-        try:
+    def probe(self, point: Point, runner: Runner) -> Prepared:
+        """Check a point on a few trials. Its calibration, and an MDE that is to be its fault, are not yet measured."""
+        with _placed(point):
+            hypotheses, notes, is_ready = [], [], point.calibration.false_alarm is None
             for case in point.cases:
                 with _named(case.name):
-                    job, told, found = self._job(
-                        replace(case.experiment, alarm_level=calibrated.alarm_level), point.goal
-                    )
-                    notes, mde = (*notes, *told), found or mde
-                    measurable &= found is None or (found.estimate is not None and math.isfinite(found.upper))
-                    hypotheses.append(
-                        Hypothesis(
-                            case.name, case.prior, job, case.scenario, case.faults, item.exposure_s, case.simulate
-                        )
-                    )
-            prepared = Prepared(point, tuple(hypotheses), tuple(dict.fromkeys(notes)), mde, measurable)
+                    if _needs_own_mde(runner, case.experiment):
+                        job, is_ready = _with_typical_fault(runner, case.experiment), False
+                    else:
+                        job = runner.prepare(case.experiment)
+                        notes += _fault_notes(job)
+                    hypotheses.append(_hypothesis(point, case, job))
+            prepared = Prepared(point, tuple(hypotheses), tuple(dict.fromkeys(notes)), is_ready=is_ready)
             _require_fitting_keys(prepared)
-        except InputError as error:
-            origin = point.place.rpartition(", [[")[0]
-            raise (error if str(error).startswith(f"{origin}, [") else InputError(f"{point.place}: {error}")) from None
         return prepared
 
-    def _job(self, experiment: Experiment, goal: Goal) -> tuple[Job, tuple[str, ...], Evidence | None]:
-        """The job, notes on its fault, and the measured MDE if that gave the fault."""
-        runner = self._runner
-        if experiment.fault != "mde":
-            return runner.prepare(experiment), (), None
-        if runner.workers.call(blamed(experiment), states_mde, experiment):
-            return runner.prepare(experiment), ("The fault is the MDE that the scenario specifies.",), None
-        search = runner.prepare(with_metric(experiment, "mde"))
-        if search.preflight.recorded_trials is not None:
-            raise InputError(
-                'fault = "mde" would measure the MDE on the very trials that judge, since this recording specifies '
-                "none. Give the fault as a number."
-            )
-        mde = measure_mde(search, Goal(risk=goal.risk, miss_probability=goal.miss_probability), _MDE_STREAM)
-        if mde.estimate is None or math.isinf(mde.upper):
-            job = runner.prepare(replace(experiment, fault=search.preflight.fault_scale)).at("mde")
-            return job, ("The MDE could not be measured.", *mde.notes), mde
-        note = (
-            f"The scenario specifies no MDE, so the fault is this algorithm's own, measured on other noise: "
-            f"{number(mde.upper, search.preflight.fault_unit)}, its upper bound at a miss probability of "
-            f"{goal.miss_probability:g}. A worse algorithm gets a larger fault, so limit the `mde` as well."
+    def prepare(self, point: Point, runner: Runner) -> Prepared:
+        """Measure what `probe` left out."""
+        record = self._calibrator.record(runner, point.experiment, point.calibration)
+        notes = [] if record is None else [_calibration_note(record, point.calibration)]
+        hypotheses, mde, measurable = [], None, True
+        with _placed(point):
+            for case in point.cases:
+                with _named(case.name):
+                    experiment = applied(case.experiment, record)
+                    if _needs_own_mde(runner, experiment):
+                        job, told, mde = _with_own_mde(runner, experiment, point.goal)
+                        measurable &= _is_bounded(mde)
+                    else:
+                        job = runner.prepare(experiment)
+                        told = _fault_notes(job)
+                    notes += told
+                    hypotheses.append(_hypothesis(point, case, job))
+        return Prepared(point, tuple(hypotheses), tuple(dict.fromkeys(notes)), mde, measurable, record)
+
+
+def _hypothesis(point: Point, case: Case, job: Job) -> Hypothesis:
+    return Hypothesis(case.name, case.prior, job, case.scenario, case.faults, point.item.exposure_s, case.simulate)
+
+
+def _fault_notes(job: Job) -> list[str]:
+    return ["The fault is the MDE that the scenario specifies."] if job.experiment.fault == "mde" else []
+
+
+def _needs_own_mde(runner: Runner, experiment: Experiment) -> bool:
+    return experiment.fault == "mde" and not runner.workers.call(blamed(experiment), states_mde, experiment)
+
+
+def _is_bounded(mde: Evidence) -> bool:
+    return mde.estimate is not None and math.isfinite(mde.upper)
+
+
+def _with_typical_fault(runner: Runner, experiment: Experiment) -> Job:
+    """A job that can be described and not measured, for as long as its fault is unknown."""
+    preflight = runner.prepare(with_metric(experiment, "mde")).preflight
+    if preflight.recorded_trials is not None:
+        raise InputError(
+            'fault = "mde" would measure the MDE on the very trials that judge, since this recording specifies '
+            "none. Give the fault as a number."
         )
-        return runner.prepare(replace(experiment, fault=mde.upper)), (note,), mde
+    return runner.prepare(replace(experiment, fault=preflight.fault_scale)).at("mde")
+
+
+def _with_own_mde(runner: Runner, experiment: Experiment, goal: Goal) -> tuple[Job, list[str], Evidence]:
+    """The job, notes on its fault, and the measurement that gave the fault."""
+    search = runner.prepare(with_metric(experiment, "mde"))
+    mde = measure_mde(search, Goal(risk=goal.risk, miss_probability=goal.miss_probability), _MDE_STREAM)
+    if not _is_bounded(mde):
+        return _with_typical_fault(runner, experiment), ["The MDE could not be measured.", *mde.notes], mde
+    note = (
+        f"The scenario specifies no MDE, so the fault is this algorithm's own, measured on other noise: "
+        f"{number(mde.upper, search.preflight.fault_unit)}, its upper bound at a miss probability of "
+        f"{goal.miss_probability:g}. A worse algorithm gets a larger fault, so limit the `mde` as well."
+    )
+    return runner.prepare(replace(experiment, fault=mde.upper)), [note], mde
+
+
+@contextmanager
+def _placed(point: Point) -> Iterator[None]:
+    """Begin an error with the point's place, unless it names a table of the campaign."""
+    try:
+        yield
+    except InputError as error:
+        if str(error).startswith(f"{point.place.rpartition(', [[')[0]}, ["):
+            raise
+        raise InputError(f"{point.place}: {error}") from None
+
+
+def _calibration_note(record: CalibrationRecord, asked: Calibration) -> str:
+    where = f" on scenario {asked.scenario}" if asked.scenario else ""
+    return (
+        f"The threshold was calibrated to a false-alarm probability of {record['false_alarm']:g}{where}, with "
+        f"{record['trials']:,} separate trials: {what_was_set(record)}."
+    )
 
 
 @contextmanager
@@ -201,7 +215,8 @@ def _require_fitting_keys(prepared: Prepared) -> None:
     item, job = prepared.point.item, prepared.job
     kind = job.preflight.traits.kind
     require_fitting_goal(job, prepared.point.goal)
-    if item.miss_probability and kind != "mde" and not prepared.mde:
+    experiments = (one.job.experiment for one in prepared.hypotheses)
+    if item.miss_probability and kind != "mde" and not any(_needs_own_mde(job.runner, one) for one in experiments):
         raise InputError("`miss_probability` defines a measured MDE, and none is measured here. Remove it.")
     if item.is_a_risk and kind != "probability":
         raise InputError(

@@ -5,7 +5,7 @@ import json
 import math
 from typing import NamedTuple
 
-from ..results import wording
+from ..results import tuning, wording
 from ..results.models import Entry, PointRecord, Setup
 
 # The chart's scale is the share of the limit that is used. It is logarithmic, and stretched near 1.
@@ -68,7 +68,6 @@ def side_by_side(entries: list[Entry], setups: list[Setup]) -> SideBySide:
             setup, fault = setups[point["setup"]], point["asked_fault"]
             if fault == "mde" and point["fault"] != "mde":  # each algorithm met a fault of its own
                 continue
-            own = {key: value for key, value in point["at"].items() if key.startswith("algorithm.")}
             shared = {key: value for key, value in point["at"].items() if key.startswith(("scenario.", "metric."))}
             what = entry["metric"] + (f", {entry['quantile']:g} quantile" if entry["quantile"] else "")
             parts = [f"{what} ({entry['unit']})" if entry["unit"] else what, f"on {point['scenario']}"]
@@ -81,8 +80,7 @@ def side_by_side(entries: list[Entry], setups: list[Setup]) -> SideBySide:
             ]
             question = [setup["scenario"], setup["metric"], asked, point["details"].get("miss_probability")]
             key = ", ".join([*parts, wording.where(shared)] if shared else parts), json.dumps(question, sort_keys=True)
-            name = point["algorithm"] + (f" ({wording.where(own).replace('algorithm.', '')})" if own else "")
-            groups.setdefault(key, {}).setdefault(name, point)
+            groups.setdefault(key, {}).setdefault(tuning.algorithm_label(point), point)
     groups = {key: group for key, group in groups.items() if len({point["algorithm"] for point in group.values()}) > 1}
     algorithms = list(dict.fromkeys(name for group in groups.values() for name in group))
     return SideBySide(

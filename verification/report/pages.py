@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import jinja2
 
-from ..results import wording
+from ..results import tuning, wording
 from .overview import TICKS, margin_bar, side_by_side
 from .pieces import Piece
 
@@ -26,7 +26,7 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals["words"] = wording
+    environment.globals |= {"words": wording, "tuning": tuning}
     environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
     return environment
 

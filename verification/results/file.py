@@ -61,7 +61,7 @@ class Results:
 
         Returns:
             The columns `id`, the swept keys, `metric`, `estimate`, `lower`, `upper`, `unit`, `min`, `max`, `verdict`,
-            `basis` and `trials`. An unbounded end is infinite, and what does not apply is missing.
+            `basis`, `trials` and `trace.NAME`. An unbounded end is infinite, and what does not apply is missing.
         """
         import pandas
 
@@ -78,6 +78,7 @@ class Results:
             | dict(zip(("lower", "upper"), wording.bounds(point), strict=True))
             | {key: entry.get(key) for key in ("unit", "min", "max")}
             | {"verdict": point.get("verdict"), "basis": wording.basis(entry, point), "trials": point["trials"]}
+            | {f"trace.{name}": text for name, text in entry.get("trace", {}).items()}
             for entry, point in pairs
         ]
         return pandas.DataFrame(rows).astype(dict.fromkeys(("estimate", "min", "max") if rows else (), float))

@@ -37,6 +37,11 @@ def badness(goal: "Goal", evidence: "Evidence") -> tuple[int, float]:
     return _WORST_LAST.index(verdict(goal, evidence)), max(past_maximum + past_minimum)
 
 
+def worst(found: Iterable[Verdict]) -> str:
+    """The worst of some verdicts, or "" of none."""
+    return max(found, key=_WORST_LAST.index, default="")
+
+
 def outcome(verdict: str, expect: str) -> str:
     """The verdict in the light of `expect`, which is strict: a known weakness that passes must be looked at."""
     return {FAIL: EXPECTED_FAILURE, PASS: UNEXPECTED_PASS}.get(verdict, verdict) if expect == FAIL else verdict

@@ -183,9 +183,14 @@ def test_after_an_error_no_earlier_result_passes_for_this_runs(tmp_path):
     for broken in ({"source": scoring("1 / 0")}, {"overrides": {"sede": 1}}):
         with pytest.raises((InputError, PluginError)):
             run_here(tmp_path, **broken)
-        assert names() == ["junit.xml.previous", "report.html.previous", "results.json.previous"]
+        assert names() == [
+            "junit.xml.previous",
+            "report.html.previous",
+            "results.json.previous",
+            "verdicts.csv.previous",
+        ]
     run_here(tmp_path, report=False)
-    assert names() == ["junit.xml", "results.json"]
+    assert names() == ["junit.xml", "results.json", "verdicts.csv"]
 
 
 def test_a_store_that_is_not_ours_is_left_alone(tmp_path):

@@ -1,0 +1,168 @@
+"""Finds the value of a parameter at which a detector alarms falsely at a stated rate.
+
+Only the alarms are used, so it serves a yes/no detector. Every value is tried on the same trials, of a stream that
+never judges. The rate is taken to rise or to fall with the parameter; which of the two is measured.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+
+from ...sim.errors import InputError, PluginError
+from ..execution.runner import Job
+from ..harness.noise_streams import numbered
+from .evidence import Goal
+from .method import measure
+from .sample import Sample
+from .thresholds import STREAM, calibration_trials
+
+_FIRST_ALARMS = 30  # enough to tell on which side of the rate a distant value lies
+_GROWTH = 6
+_MOST_STEPS = 24
+_NEAR_ENOUGH = 0.5  # in standard errors of the count; any nearer only fits the noise of these trials
+_FARTHEST_RATIO = 2.0  # a rate that misses the wanted one by more is not that rate
+
+
+@dataclass(frozen=True)
+class Setting:
+    """The parameter's value, the false-alarm rate that was found at it, and the trials that were spent."""
+
+    value: float
+    rate: float
+    spent: int
+
+
+@dataclass
+class _Search:
+    """`trials` is the number on which each value is tried, or None for a rare-event search."""
+
+    job_at: Callable[[float], Job]
+    wanted: float
+    is_whole: bool
+    trials: int | None
+    searched_trials: int = 0
+    refusal: str = ""
+    samples: dict[float, Sample] = field(default_factory=dict)
+    rates: dict[tuple[float, int | None], float] = field(default_factory=dict)
+
+    def rate(self, value: float) -> float:
+        if (value, self.trials) not in self.rates:
+            self.rates[value, self.trials] = self._measured(value)
+        return self.rates[value, self.trials]
+
+    def _sample(self, value: float) -> Sample:
+        if value not in self.samples:
+            job = self.job_at(value)
+            self.samples[value] = Sample(job, numbered(STREAM, job.experiment.calibration))
+        return self.samples[value]
+
+    def _measured(self, value: float) -> float:
+        sample = self._sample(value)
+        if self.trials is not None:
+            tally = sample.grow_to(self.trials)
+            return tally.events / max(tally.counted, 1)
+        found = measure(sample.job, Goal(maximum=self.wanted, method="rare_event", rough=True), sample.stream)
+        self.searched_trials += found.trials
+        return found.estimate or 0.0
+
+    def miss(self, value: float) -> float:
+        """The logarithm of the rate over the wanted one. No alarm counts as half a one."""
+        least = self.wanted / 1e4 if self.trials is None else 0.5 / self.trials
+        return math.log(max(self.rate(value), least) / self.wanted)
+
+    def is_near(self, value: float) -> bool:
+        alarms = _FIRST_ALARMS if self.trials is None else self.wanted * self.trials
+        return abs(self.miss(value)) <= _NEAR_ENOUGH / math.sqrt(alarms)
+
+    def bracket(self, start: float, step: float) -> tuple[float, float] | None:
+        """Two values with rates on either side of the wanted one, from ever larger steps away from `start`."""
+        walks = {sign: self._walk(start, sign * step) for sign in (1, -1)}
+        last = dict.fromkeys(walks, start)
+        while walks:
+            # The side that has come nearer goes on. On a plateau they take turns.
+            sign = min(walks, key=lambda sign: abs(self.miss(last[sign])))
+            walks[sign] = walks.pop(sign)
+            value = next(walks[sign], None)
+            if value is None:
+                del walks[sign]
+            elif self.miss(value) * self.miss(start) <= 0:
+                return last[sign], value
+            else:
+                last[sign] = value
+        return None
+
+    def _walk(self, value: float, step: float) -> Iterator[float]:
+        """Values by growing ratios, or from 0 by growing sums. One that the detector refuses shortens the step."""
+        is_by_ratio = value != 0
+        for _ in range(_MOST_STEPS // 2):
+            further = value * math.exp(step) if is_by_ratio else value + step
+            if self.is_whole:
+                further = math.ceil(further) if further > value else math.floor(further)
+            try:
+                self._sample(further)
+            except (InputError, PluginError) as error:
+                self.refusal = f" At {further:.3g}: {str(error).splitlines()[0]}"
+                step /= 4
+                continue
+            yield further
+            value, step = further, math.copysign(min(2 * abs(step), 8.0) if is_by_ratio else 2 * abs(step), step)
+
+    def narrowed(self, one: float, other: float) -> float:
+        """A value near the wanted rate. Where the rate jumps past it, the last value before the jump."""
+        low, high = sorted((one, other), key=self.miss)
+        for _ in range(_MOST_STEPS):
+            if near := [value for value in (low, high) if self.is_near(value)]:
+                return near[0]
+            # The secant of the logarithm, kept off the ends so that the bracket always shrinks.
+            share = min(max(self.miss(low) / (self.miss(low) - self.miss(high)), 0.15), 0.85)
+            value = low * (high / low) ** share if low * high > 0 else low + share * (high - low)
+            if self.is_whole:
+                value = min(max(round(value), min(low, high) + 1), max(low, high) - 1)
+            else:
+                value = float(f"{value:.6g}")  # as the user will read it and type it
+            if value in (low, high):
+                break
+            low, high = (value, high) if self.miss(value) <= 0 else (low, value)
+        return low
+
+
+def parameter_value(
+    job_at: Callable[[float], Job], name: str, start: float, rate: float, trials: int | None
+) -> Setting:
+    """`job_at(value)` measures `false_alarm` with that value. A `start` of type int keeps the values whole."""
+    total = calibration_trials(job_at(start), rate, trials)
+    search, value, step = _Search(job_at, rate, isinstance(start, int), None), start, 0.2
+    for search.trials in _sample_sizes(total, rate):
+        if not search.is_near(value):
+            ends = search.bracket(value, step)
+            if ends is None:
+                raise InputError(_unreached(search, name))
+            value = search.narrowed(*ends)
+        step = 0.02
+    found = Setting(value, search.rate(value), search.searched_trials)
+    if found.rate * _FARTHEST_RATIO < rate:
+        above = min(seen for seen in search.rates.values() if seen > rate)
+        raise InputError(
+            f"The false-alarm rate jumps from {found.rate:.2g} to {above:.2g} as {name} passes {value:.6g}, so no "
+            f"value gives {rate:g}. Ask for one of those rates, or name another parameter."
+        )
+    return replace(found, spent=found.spent + sum(sample.tally.trials for sample in search.samples.values()))
+
+
+def _sample_sizes(total: int | None, rate: float) -> list[int | None]:
+    """Few trials find the neighbourhood, so that only a value or two are tried on all."""
+    if total is None:
+        return [None]
+    sizes = [total]
+    while sizes[0] // _GROWTH * rate >= _FIRST_ALARMS / 2:
+        sizes.insert(0, sizes[0] // _GROWTH)
+    return [*sizes]
+
+
+def _unreached(search: _Search, name: str) -> str:
+    values, rates = [value for value, _ in search.rates], search.rates.values()
+    return (
+        f"With {name} from {min(values):.3g} to {max(values):.3g}, the false-alarm rate stays between {min(rates):.2g} "
+        f"and {max(rates):.2g}, and never reaches {search.wanted:g}. Name a parameter that sets the threshold, or give "
+        f"it a nearer value to start from.{search.refusal}"
+    )

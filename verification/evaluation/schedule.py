@@ -1,0 +1,189 @@
+"""Measures a run's points in an order that gives the most for the time, and says what is known if it is stopped.
+
+A measurement is a pure function of its pieces. So one that has had its turn is simply dropped, and begun again later
+on the pieces that it left in the store. The order never changes a result.
+"""
+
+import math
+import time
+from collections import defaultdict
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from statistics import median
+
+from ...campaigns.execution.clock import Account, OutOfTime
+from ...campaigns.execution.runner import Runner
+from ...campaigns.statistics.evidence import Evidence
+from ...campaigns.statistics.sample_sizes import affordable_trials
+from ..config.points import Point
+from . import forecast, interim
+from .preparation import Prepared, Preparer
+
+# With no budget, most points end within their first turn, and so never pay for an estimate of their own.
+_FIRST_TURN_S = 5.0
+_TURNS_IN_BUDGET = 32  # the first round takes about this part of a budget; each further one doubles it
+
+
+@dataclass
+class Task:
+    """A point on its way to its evidence.
+
+    Attributes:
+        estimate: What a quick search gave, for a point that is too rare to count.
+        expected: The trials that it should take in all.
+        wall_s: The time of all attempts at it.
+    """
+
+    point: Point
+    runner: Runner
+    prepared: Prepared
+    estimate: Evidence | None = None
+    evidence: Evidence | None = None
+    expected: int = 0
+    wall_s: float = 0.0
+
+    @property
+    def account(self) -> Account:
+        return self.runner.account
+
+    @property
+    def trials_left(self) -> int:
+        if self.evidence is not None:
+            return 0
+        return forecast.trials_left(self.expected, self.account.trials)
+
+    @property
+    def needs_estimate(self) -> bool:
+        return self.evidence is None and self.estimate is None and interim.needs_search(self.prepared)
+
+
+@dataclass
+class Schedule:
+    """`on_change` is called, from any thread, whenever work is done."""
+
+    runner: Runner
+    preparer: Preparer
+    on_change: Callable[[], None] = lambda: None
+    tasks: list[Task] = field(default_factory=list)
+
+    def check(self, points: list[Point]) -> None:
+        """Give every point its preflight. No budget cuts that short."""
+
+        def checked(point: Point) -> Task:
+            runner = replace(self.runner, account=Account(), on_work=lambda: self.on_change())
+            prepared = self.preparer.probe(point, runner)
+            return Task(point, runner, prepared, expected=forecast.trials(prepared, None))
+
+        self.tasks = self.runner.workers.side_by_side(checked, points)
+        self.runner.workers.clock = self.runner.clock
+
+    def spend_at_least(self, trials: list[int]) -> None:
+        """Raise each point's `min_trials`, as far as its `max_trials` or the usual limit allows."""
+        for task, wanted in zip(self.tasks, trials, strict=True):
+            goal = task.point.goal
+            least = min(wanted, affordable_trials(task.prepared.job.preflight, goal))
+            if least > (goal.min_trials or 0):
+                task.point = replace(task.point, goal=replace(goal, min_trials=least))
+                task.prepared = replace(task.prepared, point=task.point)
+                task.expected = forecast.trials(task.prepared, None)
+
+    def measure(self) -> None:
+        """Cheap points first, then an estimate of each rare one, and only then the searches that a pass needs."""
+        budget_s, workers = self.runner.clock.budget_s, max(self.runner.workers.count, 1)
+        if math.isinf(budget_s):
+            turn_s = _FIRST_TURN_S
+            self._take_turns(self._finish, self.unfinished, turn_s)
+        else:
+            turn_s = budget_s * workers / _TURNS_IN_BUDGET / max(len(self.tasks), 1)
+            self._take_turns(self._finish, self.unfinished, 0.0)  # what earlier runs finished
+            self._take_turns(self._begin, self.unfinished, turn_s)
+        while not self.runner.clock.is_over and any(
+            task.needs_estimate or not task.prepared.is_ready for task in self.unfinished
+        ):
+            self._take_turns(self._begin, self.unfinished, turn_s)
+            turn_s *= 2
+        self._revise()
+        by_cost = sorted(zip(self.work_left_s(), self.unfinished, strict=True), key=lambda pair: pair[0])
+        self._take_turns(self._finish, [task for _, task in by_cost], math.inf)
+
+    def try_out(self, turn_s: float) -> None:
+        """Give each point one turn, to time it and to see how near its limit it lies."""
+        self._take_turns(self._finish, self.tasks, turn_s)
+        self._revise()
+
+    @property
+    def unfinished(self) -> list[Task]:
+        return [task for task in self.tasks if task.evidence is None]
+
+    def _take_turns(self, step: Callable[[Task], None], tasks: list[Task], turn_s: float) -> None:
+        def turn(task: Task) -> None:
+            started_s = time.monotonic()
+            task.account.allowance_s = task.account.work_s + turn_s
+            if turn_s and not task.prepared.job.preflight.traits.repeatable:  # its pieces cannot be taken up again
+                task.account.allowance_s = math.inf
+            with suppress(OutOfTime):
+                step(task)
+            task.wall_s += time.monotonic() - started_s
+            self.on_change()
+
+        self.runner.workers.side_by_side(turn, tasks)
+
+    def _make_ready(self, task: Task) -> None:
+        if not task.prepared.is_ready:
+            task.prepared = self.preparer.prepare(task.point, task.runner)
+
+    def _finish(self, task: Task) -> None:
+        self._make_ready(task)
+        task.evidence = task.prepared.measure()
+
+    def _begin(self, task: Task) -> None:
+        self._make_ready(task)
+        if task.needs_estimate:
+            task.estimate = interim.rough_estimate(task.prepared)
+        elif task.estimate is None:
+            self._finish(task)
+
+    def _revise(self) -> None:
+        """Forecast each unfinished point again, from what is known of it by now."""
+        for task in self.unfinished:
+            task.expected = forecast.trials(task.prepared, self._known(task))
+
+    def _known(self, task: Task) -> Evidence | None:
+        if not task.prepared.is_ready:
+            return None
+        task.account.allowance_s = 0.0
+        return interim.best_known(task.prepared, task.estimate)
+
+    def work_left_s(self) -> list[float]:
+        """The workers' time that each unfinished point needs. One that was not timed is taken to be like its kind."""
+        timed = defaultdict(list)
+        for task in self.tasks:
+            if task.account.trial_s is not None:
+                timed[task.point.names["algorithm"]].append(task.account.trial_s)
+        usual = {name: median(times_s) for name, times_s in timed.items()}
+        overall_s = median(usual.values()) if usual else 0.0
+        return [
+            task.trials_left
+            * (task.account.trial_s or usual.get(task.point.names["algorithm"], overall_s))
+            * forecast.slowdown(task.prepared)
+            for task in self.unfinished
+        ]
+
+    def time_left_s(self) -> float | None:
+        """With the work shared evenly among the workers; None until some was timed."""
+        if self.unfinished and all(task.account.trial_s is None for task in self.tasks):
+            return None
+        return sum(self.work_left_s()) / max(self.runner.workers.count, 1)
+
+    def findings(self, cause: str) -> list[tuple[Prepared, Evidence]]:
+        """Each point's evidence. An unfinished one has what is known of it, and `cause` says why there is no more."""
+        found = []
+        for task in self.tasks:
+            evidence = task.evidence
+            if evidence is None:
+                known = self._known(task)
+                task.expected = forecast.trials(task.prepared, known)
+                evidence = interim.unfinished(known, task.account.trials, task.trials_left, cause)
+            found.append((task.prepared, evidence))
+        return found
