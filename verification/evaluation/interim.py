@@ -65,5 +65,6 @@ def unfinished(known: Evidence | None, spent: int, left: int, cause: str) -> Evi
         f"{cause} before this was finished, after {spent:,} of about {wording.about(spent + left)} trials. Run the "
         "same command again to go on."
     )
-    kept = {key: value for key, value in known.details.items() if key in ("example", "events", "counted")}
-    return replace(known, trials=spent, objections=(objection,), contradicted=True, details=Details(**kept))
+    # Without its details, `compare` cannot take it for a finished sample.
+    details = Details(example=known.details.get("example", {"trial": 0}))
+    return replace(known, trials=spent, objections=(objection,), contradicted=True, details=details)
