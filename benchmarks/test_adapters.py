@@ -47,7 +47,7 @@ def test_c_step_against_the_loop_in_c(speedup, figure, tmp_path, trials, epochs)
 
     np.testing.assert_array_equal(monitor.score(batch).score, in_c())
     ratio = speedup(lambda: monitor.score(batch), in_c, rounds=50, peer_rounds=50)
-    figure(f"adapters: c_step over the same loop in C, {epochs} epochs", 1 / ratio, at_most=2)
+    figure(f"adapters: c_step over the same loop in C, {epochs} epochs", 1 / ratio, at_most=1.3)
 
 
 @needs_fmpy
@@ -67,6 +67,7 @@ def test_fmu_against_the_simulation_of_fmpy(speedup, figure, tmp_path):
     figure(
         "adapters: fmu, times as fast as FMPy's simulate_fmu",
         speedup(lambda: monitor.score(batch), simulated, work_ratio=16),
+        at_least=100,
     )
 
 

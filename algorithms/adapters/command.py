@@ -64,7 +64,7 @@ class Command(Adapter):
             if self.format == "csv" and name not in used:
                 raise InputError(f'parameters: {name!r} would not reach the program. Add the argument "{{{name}}}".')
         self._program()
-        set_methods(self, methods_with(self.outputs) if self.outputs else self._methods_before_a_call())
+        vars(self)["_methods"] = methods_with(self.outputs) if self.outputs else self._methods_before_a_call()
 
     def input_files(self) -> list[Path]:
         """The program and the files that its arguments name, whose hashes go into the results."""
@@ -98,6 +98,13 @@ class Command(Adapter):
         if re.search(rb"\bestimate", text) and not re.search(rb"\bscore", text):
             return ("estimate",)
         return ("score", "estimate")
+
+    def _batch_methods(self, signals: Signals) -> dict[str, Callable[[Any, Signals], Any]]:
+        """For a campaign: whether the program gives a score, an estimate or both, by what it writes."""
+        methods = vars(self)["_methods"]
+        if not self.outputs:
+            methods = self._exchange(signals, lambda found: methods_with(chosen_outputs(None, found, "it")))
+        return {method: getattr(Command, f"_{method}") for method in methods}
 
     def _gives(self, method: str) -> bool:
         return method in vars(self)["_methods"]
@@ -183,15 +190,6 @@ class Command(Adapter):
             lines = file.read().decode(errors="replace").strip().splitlines()[-_LAST_LINES:]
         printed = "\n  ".join(["Its last lines:", *lines]) if lines else "It printed nothing."
         return PluginError(f"The program {shlex.join(map(str, self.command))} {problem} {printed}")
-
-
-def methods_written(program: Command, signals: Signals) -> tuple[str, ...]:
-    """Whether a program gives a score, an estimate or both, by what it writes for these signals."""
-    return program._exchange(signals, lambda found: methods_with(chosen_outputs(program.outputs, found, "it")))
-
-
-def set_methods(program: Command, methods: tuple[str, ...]) -> None:
-    vars(program)["_methods"] = methods
 
 
 def _as_argument(value: Any) -> str:

@@ -134,7 +134,10 @@ class _Model:
             return remarks
         declared = f"{name} declares a period of {period_s:g} s, and gets a sample every {step_s:g} s."
         if period_s < step_s:
-            return [*remarks, f"{declared} Each is held for {step_s / period_s:.3g} of its periods."]
+            return [
+                *remarks,
+                f"{declared} So it may take each one {step_s / period_s:.3g} times.",
+            ]
         if self._binary.fixed_period_s is None and probe.takes_every_sample(step_s, period_s):
             return [*remarks, f"{declared} A probe found that it takes each all the same."]
         if self._settings.step_s is None:

@@ -6,7 +6,6 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
-from ...algorithms.adapters.command import Command, methods_written, set_methods
 from ...sim.signals import Fault, Floats, Signals
 from ..harness.algorithm import CheckedAlgorithm
 from ..harness.metric import CheckedMetric
@@ -103,20 +102,12 @@ class Experiment:
     def new_subject(self) -> CheckedAlgorithm:
         """The algorithm, built and fitted now."""
         subject = CheckedAlgorithm(self.algorithm.use, self.algorithm.build(), self.alarm_level)
-        if isinstance(program := subject.plugin, Command) and not program.outputs:
-            set_methods(program, once(lambda: self._methods_of(program), "methods", self.run_id, self.algorithm.key))
         if subject.needs_fit:
             subject.fit(source_of(self.fit_scenario, self.run_id).nominal(self.seed, self.calibration))
         if subject.needs_probe:
             methods = once(lambda: subject.probe(self._probe_signals()), "methods", *self._subject_key)
             return replace(subject, methods=methods)
         return subject
-
-    def _methods_of(self, program: Command) -> tuple[str, ...]:
-        """Only its output tells whether an outside program is a detector or an estimator."""
-        source = self.source()
-        draw = next(source.draws(self.seed, "methods", 0, min(2, source.recorded_trials or 2)))
-        return methods_written(program, source.generate(draw, 0.0)[0])
 
     def _probe_signals(self) -> Signals:
         source = source_of(self.fit_scenario, self.run_id)

@@ -14,6 +14,7 @@ from navbench.campaigns.harness.scenario import CheckedScenario
 from navbench.verification.config import catalog
 
 needs_compiler = pytest.mark.skipif(not shutil.which("cc"), reason="no C compiler")
+needs_cpp = pytest.mark.skipif(not shutil.which("c++"), reason="no C++ compiler")
 needs_octave = pytest.mark.skipif(not shutil.which("octave-cli"), reason="Octave is not installed")
 needs_fmpy = pytest.mark.skipif(
     not (shutil.which("cc") and importlib.util.find_spec("fmpy")), reason="no C compiler, or FMPy is not installed"

@@ -10,6 +10,7 @@ from .code import Code, Snapshot
 from .debug_info import DebugInfo
 from .header import Header, with_length
 from .library import Library
+from .parsing import Builder
 
 
 class Declarations:
@@ -22,12 +23,12 @@ class Declarations:
 
     def __init__(self, code: Code, library: Library, header: Path | None, prototypes: str) -> None:
         self._code, self._header, self._prototypes = code, header, prototypes
-        self._debug_info = DebugInfo(library.content)
+        self._debug_info, self._builder = DebugInfo(library.content), Builder.of(library.content)
         self._read: dict[Path | None, Header] = {}
         if code.sources:
             self.name, self.snapshot = code.name, Snapshot.of([header] if header else [])
         else:
-            self._read[header] = Header(header, prototypes, code.flags, code.folder)
+            self._read[header] = Header(header, prototypes, code.flags, code.folder, self._builder)
             self.name, self.snapshot = self._read[header].name, Snapshot.of(self._read[header].files)
 
     def _headers(self, name: str) -> list[Header]:
@@ -42,7 +43,7 @@ class Declarations:
 
     def _read_source(self, source: Path) -> None:
         if source not in self._read:
-            self._read[source] = Header(source, self._prototypes, self._code.flags, self._code.folder)
+            self._read[source] = Header(source, self._prototypes, self._code.flags, self._code.folder, self._builder)
 
     def _all_headers(self) -> list[Header]:
         for source in self._code.sources:

@@ -28,7 +28,7 @@ from .c_types import (
     unsupported,
 )
 from .compiler import include_folders
-from .parsing import Parsed, declarations, kind_of
+from .parsing import Builder, Parsed, declarations, kind_of
 
 _NUMBER_KINDS = {
     "BOOL": "b",
@@ -52,9 +52,11 @@ class Header:
         folder: What the paths in the flags are relative to.
     """
 
-    def __init__(self, file: Path | None, prototypes: str, flags: Sequence[str] | None, folder: Path) -> None:
+    def __init__(
+        self, file: Path | None, prototypes: str, flags: Sequence[str] | None, folder: Path, builder: Builder
+    ) -> None:
         self.name = file.name if file else "the prototypes"
-        self._parsed, self._flags = Parsed(file, prototypes, flags or (), folder), flags
+        self._parsed, self._flags = Parsed(file, prototypes, flags or (), folder, builder), flags
         self.files = self._parsed.files
         self._functions: defaultdict[str, list[Any]] = defaultdict(list)
         self._variables: dict[str, Any] = {}

@@ -71,6 +71,7 @@ class CInterface:
         self._output_name = self._structure_name(keys.output_struct, simulink.OUTPUTS_TYPE, "output_struct")
         self._make_calls()
         self._add_global_structures()
+        self._add_outputs_of_the_state()
         self.inputs, self.outputs = _told_apart(self.inputs), _told_apart(self.outputs)
 
     def _make_calls(self) -> None:
@@ -118,6 +119,17 @@ class CInterface:
         for name, ports in ((self._input_name, self.inputs), (self._output_name, self.outputs)):
             if name and name not in arguments:
                 self._add(self._global(name), ports)
+
+    def _add_outputs_of_the_state(self) -> None:
+        """A filter often keeps its estimate only there, so `outputs` may name a member."""
+        for name in self._keys.outputs:
+            if not any(port.is_named(name) for port in self.outputs):
+                named = (port for port in self._state_members() if port.is_named(name))
+                self.outputs += [_named_under(name, port) for port in named]
+
+    def _state_members(self) -> Iterator[Port]:
+        for state in self._states:
+            yield from ports_in(state, self._mentioned, must_be_whole=False)
 
     def _result(self, function: Function) -> Cell | Block | None:
         """Memory for what a function returns."""
@@ -348,24 +360,32 @@ class CInterface:
         ports = [port for port in self.inputs if port.is_named(name)]
         if ports or of_init:
             return set_together(name, ports, value)
-        members = [port for state in self._states for port in ports_in(state, self._mentioned, must_be_whole=False)]
-        if ports := [port for port in members if port.is_named(name)]:
-            return set_together(name, ports, value)
-        known = [port.name for port in self._settings + self.inputs + members] + self._declared.variable_names
+        members = [port for port in self._state_members() if port.is_named(name)]
         variable = self._declared.variable(re.split(r"[.\[]", name)[0])
-        if variable is not None:
-            if variable.is_const:
-                raise InputError(f"parameters: {variable.name} is const in {self._declared.name}, so it cannot be set.")
-            members = list(ports_in(self._global(variable.name), self._mentioned, must_be_whole=False))
-            if ports := [port for port in members if port.is_named(name)]:
-                return set_together(name, ports, value)
-            known = [f"{variable.name}.{port.name}" for port in members]
+        # A state that the code allocates, or that the header hides, is the code's own business.
+        is_private = self._keys.state_bytes or any(port.base for port in members)
+        if variable is not None and (not members or is_private):
+            return set_together(name, self._global_ports(name, variable), value)
+        if not members:
+            raise self._unknown_parameter(name)
+        return set_together(name, members, value)
+
+    def _global_ports(self, name: str, variable: Variable) -> list[Port]:
+        if variable.is_const:
+            raise InputError(f"parameters: {variable.name} is const in {self._declared.name}, so it cannot be set.")
+        members = list(ports_in(self._global(variable.name), self._mentioned, must_be_whole=False))
+        if ports := [port for port in members if port.is_named(name)]:
+            return ports
+        raise InputError(f"parameters: there is no number {name!r}. {suggest(name, map(_full_name, members))}")
+
+    def _unknown_parameter(self, name: str) -> InputError:
         for state in self._states:
-            if isinstance(state.type, Opaque) and variable is None:
-                raise InputError(f"parameters: {name!r} cannot be looked up in the state. {state.type.problem}")
-        raise InputError(
+            if isinstance(state.type, Opaque) and not is_same(state.type, VOID):
+                return InputError(f"parameters: {name!r} cannot be looked up in the state. {state.type.problem}")
+        known = [port.name for port in (*self._settings, *self.inputs, *self._state_members())]
+        return InputError(
             f"parameters: there is no argument or global variable {name!r}, and a static one cannot be set. "
-            + suggest(name, known)
+            + suggest(name, known + self._declared.variable_names)
         )
 
     def _in_order(self, numbers: Sequence[float]) -> dict[str, Any]:
@@ -402,6 +422,11 @@ def _as_one_output(place: Place, ports: list[Port], output_struct: str | None) -
     if place.root == output_struct:
         return ports
     return [replace(port, name=_full_name(port)) for port in ports]
+
+
+def _named_under(name: str, port: Port) -> Port:
+    """A member by the short or by the full name, whichever the user began."""
+    return port if port.name.startswith(name) else replace(port, name=_full_name(port))
 
 
 def _full_name(port: Port) -> str:

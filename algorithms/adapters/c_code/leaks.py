@@ -4,17 +4,18 @@ Restoring a library's variables makes it forget what a static pointer held, and 
 Nothing outside the code can free that. So once it has leaked a good deal, each batch runs in a child process.
 """
 
+import mmap
 import os
 import pickle
 import signal
 import warnings
 from collections.abc import Callable, Sequence
-
-import psutil
+from pathlib import Path
 
 from ....sim.errors import NavbenchError, PluginError
 from ....sim.signals import Floats
 
+_MEMORY_PAGES = Path("/proc/self/statm")
 _MOST_LEAKED_BYTES = 2**26  # small beside a worker's 200 MB, and large beside what an allocator holds back
 
 
@@ -31,10 +32,14 @@ class LeakGuard:
             return
         for array in outputs:
             array.fill(0.0)  # so that their pages are not counted
-        process = psutil.Process()
-        before = process.memory_info().rss
+        before = _resident_bytes()
         fill()
-        self._leaked_bytes += process.memory_info().rss - before
+        self._leaked_bytes += _resident_bytes() - before
+
+
+def _resident_bytes() -> int:
+    """psutil would take a tenth of a small batch's time."""
+    return int(_MEMORY_PAGES.read_bytes().split()[1]) * mmap.PAGESIZE
 
 
 def _run_in_child(fill: Callable[[], None], outputs: Sequence[Floats]) -> None:

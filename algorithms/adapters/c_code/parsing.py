@@ -3,6 +3,7 @@
 import atexit
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,9 @@ _ARGUMENTS = ("-ferror-limit=0", "-w", "-fdeclspec", "-fno-spell-checking")
 # The flags that can change a declaration. Others may be unknown to clang.
 _WITH_VALUE = ("-D", "-U", "-I", "-isystem", "-iquote", "-idirafter", "-include", "-imacros")
 _BEARING = re.compile(r"-(Wp,|O|march=|mavx|msse|mms-bitfields|f(pack-struct|(no-)?short-|(un)?signed-char|fast-math))")
+_SOURCE_NAME = re.compile(rb"\0([\w .+-]{1,99})\.(c|cpp|cc|cxx)(?=\0)")
+_GCC_VERSION = re.compile(rb"GCC: \([^\0]*?\) (\d+\.\d+\.\d+)")
+_TESTS_THE_COMPILER = re.compile(rb"__clang|__GNUC_[MP]|__GNUC__\s*[-<>=*+]")
 _EXPORT_MACRO = re.compile(r"unknown type name '(\w*(?:API|EXPORT|DLL|PUBLIC|EXTERN)\w*)'")
 
 _WIDTHS = [(sign, bits) for sign in ("", "u") for bits in (8, 16, 32, 64)]
@@ -67,6 +71,21 @@ def _leave_to_the_system() -> None:
     del cindex.TranslationUnit.__del__, cindex.Index.__del__, cindex.Diagnostic.__del__
 
 
+@dataclass(frozen=True)
+class Builder:
+    """What a library tells of its compiler, for a header that tests `__cplusplus`, `__clang__` or gcc's version."""
+
+    is_cpp: bool = False
+    gcc_version: str | None = None
+
+    @classmethod
+    def of(cls, library: bytes) -> "Builder":
+        """The symbol table names the source files, and the section .comment the compiler."""
+        suffixes = {found[2] for found in _SOURCE_NAME.finditer(library) if not found[1].startswith(b"crt")}
+        gcc = None if b"clang version" in library else _GCC_VERSION.search(library)
+        return cls(bool(suffixes) and b"c" not in suffixes, gcc and gcc[1].decode())
+
+
 class Parsed:
     """A file with all that it includes, followed by some prototypes.
 
@@ -76,14 +95,24 @@ class Parsed:
         errors: The diagnostics of errors in those files.
     """
 
-    def __init__(self, file: Path | None, prototypes: str, flags: Sequence[str], folder: Path) -> None:
+    def __init__(
+        self, file: Path | None, prototypes: str, flags: Sequence[str], folder: Path, builder: Builder
+    ) -> None:
         self._main, self._flags = str(folder.absolute() / "prototypes"), flags
         self._folder, self._name = folder.absolute(), file.name if file else "the prototypes"
+        self._as_gcc: tuple[str, ...] = ()
         # Handed over as text, so that a header in UTF-16 is read too.
         self._texts = {str(file.absolute()): decode(read_bytes(file))} if file else {}
         self._texts[self._main] = "".join(f'#include "{name}"\n' for name in self._texts) + prototypes + "\n"
+        self._read(_languages(file, builder))
+        # Only where it matters, since the system's headers then use what clang lacks.
+        if builder.gcc_version and any(map(_TESTS_THE_COMPILER.search, self.contents.values())):
+            self._as_gcc = (f"-fgnuc-version={builder.gcc_version}", "-U__clang__", "-U__clang_major__")
+            self._read(_languages(file, builder))
+
+    def _read(self, languages: Sequence[str]) -> None:
         attempts = []
-        for language in _languages(file):
+        for language in languages:
             attempts.append(self._mended(language))
             if not _errors(attempts[-1]):
                 break
@@ -122,7 +151,7 @@ class Parsed:
 
     def _parse(self, language: str, prelude: str) -> Any:
         stand_ins = {str(_STAND_IN_FOLDER / name): text for name, text in (_STAND_INS | {"prelude": prelude}).items()}
-        arguments = ["-x", language, *_ARGUMENTS, "-include", str(_STAND_IN_FOLDER / "prelude")]
+        arguments = ["-x", language, *_ARGUMENTS, *self._as_gcc, "-include", str(_STAND_IN_FOLDER / "prelude")]
         arguments += _bearing(self._flags, language, self._folder)
         for folder in (*include_folders(language), _STAND_IN_FOLDER):
             arguments += ["-idirafter", str(folder)]
@@ -155,11 +184,11 @@ def _errors(unit: Any) -> list[Any]:
     return [one for one in found if not one.location.is_in_system_header]
 
 
-def _languages(file: Path | None) -> tuple[str, ...]:
+def _languages(file: Path | None, builder: Builder) -> tuple[str, ...]:
     """The languages to try. A .h file may be either, and so may a .c file that a C++ compiler built."""
     if file is not None and file.suffix in (*CPP_SUFFIXES, ".hpp", ".hh", ".hxx", ".ii"):
         return ("c++",)
-    return ("c", "c++")
+    return ("c++", "c") if builder.is_cpp else ("c", "c++")
 
 
 def _bearing(flags: Sequence[str], language: str, folder: Path) -> Iterator[str]:

@@ -137,6 +137,8 @@ def c(request, tmp_path_factory):
         ("opaque_init", "opaque_step", {"state_bytes": 64}, SUMS),
         ("many_init", "many_step", {"state_bytes": 1024}, SUMS),
         ("anonymous_create", "anonymous_step", {"parameters": {"gain": 2}}, 2 * SUMS),
+        ("sum_init", "sum_step", {"parameters": {"gain": 2}, "outputs": {"score": "total"}}, SUMS),
+        ("create", "handle_step", {"outputs": {"score": "total"}}, SUMS),
         ("sum_made", "sum_step", {"parameters": {"gain": 2}}, 2 * SUMS),
         ("configured_init", "configured_step", {"parameters": {"gain": 2, "times": 3}}, 6 * X),
         ("stages_init", "sum", {"parameters": {"stages": {"gain": [1, 2], "times": 0}}}, 3 * SUMS),

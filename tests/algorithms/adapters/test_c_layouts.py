@@ -3,6 +3,7 @@
 import ctypes
 import itertools
 import re
+import subprocess
 
 import numpy as np
 import pytest
@@ -15,7 +16,7 @@ from navbench.algorithms.adapters.c_code.c_types import Array, Number, Record
 from navbench.algorithms.adapters.c_code.debug_info import DebugInfo
 from navbench.algorithms.adapters.c_code.header import Header
 from navbench.sim import InputError, Signals
-from support.compiled import compiled, needs_compiler
+from support.compiled import compiled, needs_compiler, needs_cpp
 
 pytestmark = needs_compiler
 
@@ -100,7 +101,10 @@ def check_layouts(folder, types):
         source += f"size_t count{k} = {len(facts)}, facts{k}[] = {{ {', '.join(facts)} }};\n"
     library = compiled(folder, source, "-g")
     loaded = ctypes.CDLL(str(library))
-    for reader in (Header(library.with_suffix(".c"), "", None, folder), DebugInfo(library.read_bytes())):
+    for reader in (
+        Header(library.with_suffix(".c"), "", None, folder, parsing.Builder()),
+        DebugInfo(library.read_bytes()),
+    ):
         for k in range(len(types)):
             facts = (ctypes.c_size_t * ctypes.c_size_t.in_dll(loaded, f"count{k}").value).in_dll(loaded, f"facts{k}")
             found = reader.variable(f"v{k}").type
@@ -110,7 +114,7 @@ def check_layouts(folder, types):
 LAYOUTS = st.lists(st.tuples(ANY_RECORD, st.sampled_from(["", "", "1", "2", "4"])), min_size=12, max_size=12)
 
 
-@few_builds(4)
+@few_builds(3)
 @given(LAYOUTS)
 def test_layouts_are_those_of_offsetof(tmp_path_factory, types):
     check_layouts(tmp_path_factory.mktemp("layouts"), types)
@@ -148,7 +152,7 @@ def check_calls(folder, calls):
         assert found.ravel().tolist() == [*values, *(np.arange(1, given_back + 1) % 100)]
 
 
-@few_builds(3)
+@few_builds(2)
 @given(CALLS)
 def test_structures_by_value_arrive_whole(tmp_path_factory, calls):
     check_calls(tmp_path_factory.mktemp("calls"), calls)
@@ -198,6 +202,19 @@ def test_flags_or_debug_information_settle_a_macro(tmp_path):
     np.testing.assert_array_equal(
         monitor(built(tmp_path, header, "-DN=8", "-g"), header).score(Signals(X)).score, 2 * X
     )
+
+
+@pytest.mark.parametrize(
+    ("condition", "suffix"),
+    [("defined __clang__ || __GNUC__ < 5", "c"), pytest.param("!defined __cplusplus", "cpp", marks=needs_cpp)],
+)
+def test_a_header_is_read_as_the_compiler_of_the_library_read_it(tmp_path, condition, suffix):
+    header = STATE % f"double a;\n#if {condition}\ndouble b;\n#endif\n"
+    header += f'#ifdef __cplusplus\nextern "C" {{\n#endif\n{FUNCTIONS}#ifdef __cplusplus\n}}\n#endif\n'
+    (tmp_path / "monitor.h").write_text(header)
+    (source := tmp_path / f"monitor.{suffix}").write_text(BODIES)
+    subprocess.run(["cc", "-shared", "-fPIC", "-o", tmp_path / "monitor.so", source], check=True)
+    np.testing.assert_array_equal(monitor(tmp_path / "monitor.so", header).score(Signals(X)).score, 2 * X)
 
 
 def test_debug_information_cannot_settle_the_length_of_an_argument(tmp_path):

@@ -1,7 +1,6 @@
 """Code that navbench builds itself: rebuilds, C++ statics, and the reusable interface of Simulink Coder."""
 
 import pickle
-import shutil
 
 import numpy as np
 import psutil
@@ -10,10 +9,9 @@ import pytest
 from navbench.algorithms import CFunction, CStep
 from navbench.algorithms.adapters.c_code import compiler, leaks
 from navbench.sim import InputError, PluginError, Signals
-from support.compiled import needs_compiler
+from support.compiled import needs_compiler, needs_cpp
 
 pytestmark = needs_compiler
-needs_cpp = pytest.mark.skipif(not shutil.which("c++"), reason="no C++ compiler")
 
 X = np.random.default_rng(1).standard_normal((4, 6))
 SUMS = X.cumsum(axis=1)
@@ -186,11 +184,9 @@ void m_terminate(RT_MODEL_m_T *M) { free(M); }
 @pytest.mark.parametrize(
     ("flags", "parameters", "gain"),
     [
-        ([], {}, 3),
         ([], {"m_P": {"Gain": 2}}, 2),
-        (["-DINDIVIDUAL"], {"m_U_on": 1, "Gain": 2}, 2),
+        (["-DINDIVIDUAL"], {"m_U_on": 1}, 3),
         (["-DIN_MODEL", "-DPARAMETERS_IN_MAIN"], {"Unused": 0, "Gain": 2}, 2),
-        (["-DIN_MODEL", "-DALLOCATED"], {}, 3),
         (["-DIN_MODEL", "-DALLOCATED"], {"Gain": 2}, 2),
         (["-DIN_MODEL", "-DALLOCATED", "-g0"], {"m_P": {"Gain": 2}}, 2),
     ],

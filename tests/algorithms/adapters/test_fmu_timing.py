@@ -157,7 +157,7 @@ def test_what_was_found_stands_beside_a_pass(declaring_one_second, tmp_path):
     """)
     entry = run(tmp_path, tmp_path / "out", workers=0)["FA"]
     assert entry["verdict"] == "pass"
-    for words in ("held for 2 of its periods", "A probe", "start values: the FMU's gain"):
+    for words in ("may take each one 2 times", "A probe", "start values: the FMU's gain"):
         assert words in " ".join(entry["scope"])
 
 
