@@ -3,7 +3,7 @@ BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
-.PHONY: demo test test-slow lint docs wheel-check bench clean
+.PHONY: demo test test-slow lint docs wheel-check lowest-check bench clean
 
 demo: .venv/installed-gnss
 	$(BIN)/navbench run gbas --out runs/gbas
@@ -28,6 +28,9 @@ docs: .venv/installed-all,docs
 
 wheel-check:
 	PYTHON=$(PYTHON) bash .ci/wheel-check
+
+lowest-check:
+	PYTHON=$(PYTHON) bash .ci/lowest-check -n auto --dist worksteal
 
 bench: .venv/installed-all,dev,peers
 	$(ONE_THREAD) $(BIN)/python -m pytest benchmarks --benchmark-quiet
