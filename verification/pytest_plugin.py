@@ -19,7 +19,7 @@ _SIGNS = (
     r"^[\s\[]*scenario\b",
     r"^[\s\[]*algorithm\b",
     r"^[\s\[]*(requirements?|measurement)\b",
-    r"\buse\s*=",
+    r"\buse\W*=",
 )
 _LONGEST_WAIT_S = 2**21  # 24 days, the most that SQLite takes
 _PROPERTIES = ("metric", "verdict", "basis", "estimate", "interval", "trials")

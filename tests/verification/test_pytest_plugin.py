@@ -19,3 +19,22 @@ def test_requirements_become_test_items(tmp_path):
     for line in ("nan FAILED", "lost FAILED", "sound PASSED"):
         assert line in printed
     assert (tmp_path / "kept" / "test_chart" / "report.html").exists()
+
+
+def test_other_files_stop_nothing_and_under_xdist_each_trial_runs_once(tmp_path):
+    source = """
+    class Mine:
+        def score(self, signals):
+            with open("calls.txt", "a") as file:
+                print(len(signals.values), file=file)
+            return signals.values / 5
+    """
+    each = ({"metric": "missed_detection", "fault": fault, "max": 0.1} for fault in (5, 6, 7, 8))
+    path = write_campaign(tmp_path, *each, source=source).rename(tmp_path / "test_chart.toml")
+    (tmp_path / "test_typo.toml").write_text(path.read_text().replace("scenario =", "senario ="))
+    (tmp_path / "test_config.toml").write_text('requirements = "requirements.txt"\n[database]\nport = 5432')
+    (tmp_path / "test_invalid.toml").write_bytes(b"\xff[not toml")
+    command = [sys.executable, "-m", "pytest", "-n", "2", "--navbench-workers=0"]
+    printed = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=300).stdout
+    assert "1 failed, 4 passed" in printed and "Did you mean 'scenario'" in printed
+    assert (tmp_path / "calls.txt").read_text().split().count("256") == 4 * 1024 / 256

@@ -21,12 +21,13 @@ from ..results.models import Entry, OutcomesRecord
 FORMAT = 1
 MOST_CHARACTERS = 10_000
 _MOST_TRIALS = 2**24  # all that a counted point takes unless max_trials says more
-# Even outcomes that do not compress fit at this resolution, so only trials past about 2**20 are ever left out.
+# Even outcomes that do not compress fit at this resolution, up to about 2**20 trials; later ones are then left out.
 _COARSEST_RESOLUTION = 64
 _FINEST_RESOLUTION = 2**12  # more blocks than this for each doubling never fit
 # A quantile is paired at a level between two estimates. Farther apart than this, the estimates alone show the change.
-_QUANTILE_WINDOW_SIGMAS = 5.0
-_MOST_UNPACKED_BYTES = 2**20
+_QUANTILE_WINDOW_SIGMAS = 4.0
+_KINDS = np.dtype("<f8"), np.dtype("<u4"), np.dtype("<u4")
+_MOST_UNPACKED_BYTES = 2**20  # several times what a record can hold
 
 
 @dataclass(frozen=True)
@@ -124,7 +125,7 @@ def as_record(outcomes: TrialOutcomes, quantile: float | None) -> OutcomesRecord
     """As much of them as fits into `MOST_CHARACTERS`."""
     forms = _in_blocks(outcomes) if quantile is None else _near_quantile(outcomes, quantile)
     for form in forms:
-        if _run_count(form.sums) > 4 * MOST_CHARACTERS:  # each run takes a bit or more, so spare the attempt
+        if _cannot_fit(form.sums):
             continue
         sums, counts = _encoded(form.sums), _encoded(form.counts)
         if len(sums) + len(counts) <= MOST_CHARACTERS:
@@ -161,26 +162,38 @@ def _near_quantile(outcomes: TrialOutcomes, quantile: float) -> Iterator[TrialOu
         outcomes = outcomes.reduced(outcomes.trials // 2, outcomes.resolution)
 
 
-def _run_count(values: np.ndarray) -> int:
-    return 1 + int(np.count_nonzero(values[1:] != values[:-1]))
+def _cannot_fit(values: np.ndarray) -> bool:
+    """Spares a hopeless attempt. A run takes a bit or more, and a distinct value some bytes."""
+    runs = values[1:][values[1:] != values[:-1]]
+    return len(runs) > 6 * MOST_CHARACTERS or len(np.unique(runs)) > MOST_CHARACTERS / 6
 
 
 def _encoded(values: np.ndarray) -> str:
-    """The runs of equal values: float64 values and int64 lengths, in planes of like bytes, through zlib and base64."""
+    """The runs of equal values as three arrays: the distinct values, the index of each run's, and each run's length."""
     starts = np.flatnonzero(np.concatenate([[True], values[1:] != values[:-1]]))
-    columns = values[starts].astype("<f8"), np.diff(starts, append=len(values)).astype("<i8")
-    planes = np.hstack([column.view(np.uint8).reshape(-1, 8) for column in columns]).T
+    distinct, indices = np.unique(values[starts], return_inverse=True)
+    arrays = distinct, indices, np.diff(starts, append=len(values))
+    return " ".join(_packed(array.astype(kind)) for array, kind in zip(arrays, _KINDS, strict=True))
+
+
+def _packed(array: np.ndarray) -> str:
+    """Every value's first byte, then every second one and so on, since like bytes compress best. In base64."""
+    planes = array.view(np.uint8).reshape(len(array), -1).T
     return base64.b64encode(zlib.compress(planes.tobytes())).decode()
 
 
-def _decoded(text: str, size: int) -> Floats:
+def _decoded(text: str, size: int) -> np.ndarray:
+    distinct, indices, lengths = (_unpacked(part, kind) for part, kind in zip(text.split(), _KINDS, strict=True))
+    if lengths.sum(dtype=np.int64) != size or np.isnan(distinct).any():
+        raise ValueError("its outcomes do not match their number of trials")
+    if np.isin(distinct, (0.0, 1.0)).all():
+        distinct = distinct.astype(bool)  # millions of events would take eight times the memory
+    return np.repeat(distinct[indices], lengths.astype(np.int64))
+
+
+def _unpacked(text: str, kind: np.dtype) -> np.ndarray:
     try:
         content = zlib.decompressobj().decompress(base64.b64decode(text, validate=True), _MOST_UNPACKED_BYTES)
     except zlib.error as error:
         raise ValueError(f"its outcomes cannot be unpacked: {error}") from None
-    runs = np.frombuffer(content, np.uint8).reshape(16, -1).T
-    values, lengths = runs[:, :8].copy().view("<f8").ravel(), runs[:, 8:].copy().view("<i8").ravel()
-    if lengths.min() < 1 or lengths.sum(dtype=float) != size or np.isnan(values).any():
-        raise ValueError("its outcomes do not match their number of trials")
-    is_yes_no = np.isin(values, (0.0, 1.0)).all()
-    return np.repeat(values.astype(bool) if is_yes_no else values, lengths)
+    return np.frombuffer(content, np.uint8).reshape(kind.itemsize, -1).T.copy().view(kind).ravel()
