@@ -1,7 +1,7 @@
 """What a recording's files do not state, found from the likelihood of its fixes: noise, time offsets, and mistakes."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import replace
 
 import numpy as np
@@ -125,8 +125,11 @@ def tuned(signals: InertialSignals, terms: Collection[str], shaken: bool, fit_of
     return changed(minimize(cost, np.zeros(len(bounds)), method="L-BFGS-B", bounds=bounds, options=options).x)
 
 
-def likelier_reading(signals: InertialSignals, fit: Fit, leap_s: float) -> str | None:
-    """A usual mistake without which the IMU would fit the fixes far better, and how to correct it."""
+def likelier_reading(signals: InertialSignals, fit: Fit, leap_s: float, cure: Callable[[float], str]) -> str | None:
+    """A usual mistake without which the IMU would fit the fixes far better, and how to correct it.
+
+    `cure` gives the setting that adds so many seconds to the IMU's stamps.
+    """
     margin = max(_CLEARLY_BETTER, _CLEARLY_BETTER_A_FREEDOM * fit.freedom)
     if fit.misfit < margin:
         return None
@@ -145,12 +148,8 @@ def likelier_reading(signals: InertialSignals, fit: Fit, leap_s: float) -> str |
         f"the gyros have the opposite sign. {axes}": (-1, 1, 0),
         f"the accelerometers have the opposite sign. {axes}": (1, -1, 0),
         "the axes are left-handed. State them with --set axes": (-1, -1, 0),
-        f"the IMU's stamps are {leap_s:g} s early, as UTC is. Use --set clock=utc": (1, 1, leap_s),
-        f"the IMU's stamps are {leap_s:g} s late, as if GPS time were read as UTC. Use --set clock=gps": (
-            1,
-            1,
-            -leap_s,
-        ),
+        f"the IMU's stamps are {leap_s:g} s early, as UTC is. Use --set {cure(leap_s)}": (1, 1, leap_s),
+        f"the IMU's stamps are {leap_s:g} s late, by the leap seconds. Use --set {cure(-leap_s)}": (1, 1, -leap_s),
     }
     for k, name in enumerate(("roll", "pitch", "yaw")):
         mistakes[f"the {name} gyro has the opposite sign. {axes}"] = (np.diag(1.0 - 2 * np.eye(3)[k]), 1, 0)

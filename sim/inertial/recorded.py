@@ -1,6 +1,7 @@
 """An IMU log and GPS fixes, put on one clock and turned into signals."""
 
 import math
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,12 +11,13 @@ from ..errors import InputError
 from ..files import read_head
 from ..gnss.times import WEEK_S, show, stamps
 from ..signals import Floats, Integers
-from ..tables import read_table
+from ..tables.reader import open_table
 from .error_model import ErrorModel
-from .formats.fixes import Fixes
-from .formats.imu_log import ImuFormat, ImuLog
+from .formats.columns import timed
+from .formats.fixes import Fixes, FixFormat
+from .formats.gps_time import CALENDAR_S, LATEST_S, UNIX_AT_GPS_EPOCH_S, Clock, Stamps, calendar_s, leap_s, stamps_of
+from .formats.imu_log import ImuLog
 from .formats.rtklib import is_rtklib, read_rtklib
-from .formats.time_columns import UNIX_AT_GPS_EPOCH_S, Clock, leap_s, named_time_columns, read_times_s
 from .frames import Origin
 from .receiver import Receiver
 from .recorded_ranges import RecordedRanges, point_fixes
@@ -26,35 +28,65 @@ _SAME_EPOCH_S = 1e-5
 # A receiver's fix and its ranges may be stamped this far apart, by its clock's error.
 SAME_FIX_S = 3e-3
 _MOST_EPOCHS = 500_000
+_WIDEST_ZONE_S = 14 * 3600
 
 
 def _span(times_s: Floats) -> str:
-    if not 0.1e9 < times_s[0] <= times_s[-1] < 5e9:
+    if not CALENDAR_S < times_s[0] <= times_s[-1] < LATEST_S:
         return f"{times_s[0]:.3f} s to {times_s[-1]:.3f} s"
     return " to ".join(show(stamp) for stamp in stamps(times_s[[0, -1]]).reshape(2))
 
 
-def on_gps_time(
-    path: Path, times_s: Floats, dated: bool, clock: Clock | None, fixes: Fixes, advice: str
-) -> tuple[Floats, Clock]:
-    """Times as seconds since the GPS epoch, and the clock that they were taken to be on.
+def _meeting(times: Stamps, fixes: Fixes) -> tuple[float, Clock] | None:
+    """What to add to make GPS time of these, and the clock that they then are on.
 
-    Bare seconds may count from the GPS epoch, the start of the week or 1970. At most one of those meets the fixes.
+    Bare seconds may count from the GPS epoch, the start of the week, 1970 or power-on. At most one meets the fixes.
     """
-    first, last = fixes.times_s[[0, -1]]
+    (times_s, dated, clock), (first, last) = times, fixes.times_s[[0, -1]]
     readings: list[tuple[float, Clock]] = [(0.0, clock or "gps")]
     if not dated:
-        for time_s in (first, last) if times_s[0] < WEEK_S else ():
-            readings.append((WEEK_S * (time_s // WEEK_S), clock or "gps"))
+        if times_s[0] < WEEK_S:
+            readings.extend((WEEK_S * (time_s // WEEK_S), clock or "gps") for time_s in (first, last))
         readings.append((-UNIX_AT_GPS_EPOCH_S, clock or "utc"))
+        if fixes.power_on_s is not None:
+            readings.insert(0, (fixes.power_on_s, "gps"))
     for shift_s, system in readings:
         shift_s += leap_s(first) * (system == "utc")
         if times_s[0] + shift_s <= last and times_s[-1] + shift_s >= first:
-            return times_s + shift_s, system
+            return shift_s, system
+    return None
+
+
+def on_gps_time(path: Path, times: Stamps, fixes: Fixes, advice: str) -> tuple[Floats, Clock]:
+    """Times as seconds since the GPS epoch, and the clock that they were taken to be on."""
+    if found := _meeting(times, fixes):
+        return times.times_s + found[0], found[1]
+    shown_s = times.times_s
+    if calendar := calendar_s(*times):
+        shown_s, advice = calendar[0], ""
+        # Local time differs from UTC by a whole number of quarter hours.
+        shift_s = 900 * round((fixes.times_s[0] - shown_s[0]) / 900)
+        if abs(shift_s) <= _WIDEST_ZONE_S and _meeting(times._replace(times_s=times.times_s + shift_s), fixes):
+            advice = f"If one is in local time, --set time_offset_s={shift_s}."
     raise InputError(
-        f"{path} and {fixes.path} do not overlap in time: the first covers {_span(times_s)}, and the fixes "
-        f"{_span(fixes.times_s)}. Give files of the same run. {advice}"
+        f"{path} and {fixes.path} do not overlap in time: the first covers {_span(shown_s)}, and the fixes "
+        f"{_span(fixes.times_s)}. Give files of the same run. {advice}".strip()
     )
+
+
+def without_week_rollover(fixes: Fixes, times: Stamps) -> Fixes:
+    """GPS counts weeks in ten bits, so an old receiver dates its fixes a multiple of 1,024 weeks early."""
+    if not fixes.dated or calendar_s(*times) is None or _meeting(times, fixes):
+        return fixes
+    for weeks in (1024, 2048):
+        later = replace(fixes, times_s=fixes.times_s + weeks * WEEK_S, power_on_s=None)
+        # The receiver took today's leap seconds off, and the reader put those of the wrong date back.
+        leaps_s = leap_s(later.times_s[0]) - leap_s(fixes.times_s[0]) if fixes.is_from_utc else 0.0
+        later = replace(later, times_s=later.times_s + leaps_s)
+        if _meeting(times, later):
+            note = f"{fixes.path}: its dates are {weeks:,} weeks early, as after a GPS week rollover, and were moved."
+            return replace(later, warnings=[*fixes.warnings, note])
+    return fixes
 
 
 def in_week_of(fixes: Fixes, time_s: float) -> Fixes:
@@ -62,10 +94,19 @@ def in_week_of(fixes: Fixes, time_s: float) -> Fixes:
     return replace(fixes, times_s=fixes.times_s + WEEK_S * round((time_s - fixes.times_s[0]) / WEEK_S))
 
 
+def fixes_within(log: ImuLog, fixes: Fixes) -> Fixes:
+    """Of a log that is on GPS time."""
+    return fixes.select((fixes.times_s >= log.times_s[0]) & (fixes.times_s <= log.times_s[-1]))
+
+
+def can_align(fixes: Fixes) -> bool:
+    return len(fixes.times_s) >= _FEWEST_FIXES and float(np.ptp(fixes.times_s)) >= _LEAST_OVERLAP_S
+
+
 def shared_fixes(log: ImuLog, fixes: Fixes) -> Fixes:
-    """The fixes within a log that is on GPS time."""
-    shared = fixes.select((fixes.times_s >= log.times_s[0]) & (fixes.times_s <= log.times_s[-1]))
-    if len(shared.times_s) < _FEWEST_FIXES or np.ptp(shared.times_s) < _LEAST_OVERLAP_S:
+    """The fixes within a log, which must be enough to align with."""
+    shared = fixes_within(log, fixes)
+    if not can_align(shared):
         raise InputError(
             f"{log.path} ({_span(log.times_s)}) and {fixes.path} ({_span(fixes.times_s)}) hardly overlap in time. "
             f"Give files that share at least {_LEAST_OVERLAP_S:g} s and {_FEWEST_FIXES} fixes."
@@ -73,23 +114,20 @@ def shared_fixes(log: ImuLog, fixes: Fixes) -> Fixes:
     return shared
 
 
-def read_exposures(path: Path, fixes: Fixes, stated: ImuFormat) -> tuple[Floats, list[str]]:
-    """GPS times and warnings from a table with a time column, or from RTKLIB's solution at events.
-
-    Of `stated`, only the order of dates and the decimal mark apply.
-    """
+def read_exposures(path: Path, fixes: Fixes, stated: FixFormat) -> tuple[Floats, list[str]]:
+    """GPS times and warnings from a table with a time column, or from RTKLIB's solution at events."""
     if is_rtklib(read_head(path)):
         events = read_rtklib(path)
         return events.times_s, events.warnings
-    table = read_table(path, date_order=stated.date_order, decimal=stated.decimal)
-    naming = "Name the column of times as in gps_time_s."
-    columns = named_time_columns(table, naming) if len(table.columns) > 1 else {"time": table.columns[0]}
-    times_s, dated, clock = read_times_s(table, columns, None)
-    if (backward := np.diff(times_s) <= 0).any():
-        raise table.error(int(backward.argmax()) + 1, columns["time"], "is not later than the row above. Sort them.")
-    times_s, taken = on_gps_time(path, times_s, dated, clock, fixes, "Give the exposures in GPS time.")
-    assumed = f"{path} names no clock; its times are taken as {taken.upper()} time. Call the column gps_time or utc."
-    return times_s, table.warnings + [assumed] * (clock is None)
+    table, naming = open_table(path, stated.any_table_format), "Name the column of times as in gps_time_s."
+    axis = timed(table, stated.any_table_format, {"time": table.columns[0]} if len(table.columns) == 1 else {}, naming)
+    times = stamps_of(axis)
+    times_s, taken = on_gps_time(path, times, fixes, "Give the exposures in GPS time.")
+    # The key time_unit is the IMU's.
+    warnings = table.warnings + [re.sub(r"To state it, set time_unit.*", naming, note) for note in axis.notes]
+    if times.clock is None:
+        warnings.append(f"{path} names no clock; its times are taken as {taken.upper()} time. {naming}")
+    return times_s, warnings
 
 
 def epochs_s(fixes_s: Floats, end_s: float, rate_hz: float | None, events_s: Floats, ranges_s: Floats) -> Floats:

@@ -23,7 +23,7 @@ _ABSOLUTE = (
     re.compile(r"gpstime|gpst|gpsseconds|timegps|(gps)?(tow|sow)|timeofweek|secondsofweek"),
     re.compile(r"utc(time)?|timeutc|unix(time(stamp)?)?"),
 )
-_TIME = re.compile(r"time|timestamp|datetime|elapsed|elapsedtime|seconds|millis|micros|utc|unixtime")
+_TIME = re.compile(r"time|timestamp|stamp|datetime|elapsed|elapsedtime|seconds|millis|micros|utc|unixtime")
 # These may as well be readings, such as a temperature T or a time of flight, so they have to rise.
 _PERHAPS_TIME = re.compile(r"ts?|secs?|[mun]s|epoch|xvalue|zeit|temps|tiempo|.*(time|stamp|elapsed|millis|unix|utc).*")
 _WEEK = re.compile(r"(gps)?week")
@@ -48,7 +48,9 @@ def find_clock(table: Table, stated: TableFormat, readings: Sequence[Column] = (
     elif stated.time_column.casefold() == "none":
         clock = None
     else:
-        clock = search.stated(_stated_columns(table, stated.time_column))
+        columns = _stated_columns(table, stated.time_column)
+        defined = (parts for parts in export_clocks(table) if [parts[0].index] == [c.index for c in columns])
+        clock = search.stated(next(defined, columns))
     if clock is None:
         note = f"{table.path}: it has no column of times, so gaps cannot be seen. If it has one, set time_column."
         notes = () if stated.time_column else (note,)
@@ -61,7 +63,7 @@ def chosen_column(table: Table, name: str) -> Column:
     written = [column for column in table.columns if column.header == name]
     if len(written) == 1:
         return written[0]
-    if name.isdecimal() and table.find(name) is None:
+    if name.isdecimal():
         return table.column(int(name))
     return table.column(name)
 
@@ -164,6 +166,8 @@ class _Search:
         return dated.time_of_day_clock(self.table, self._times_of_day[0]) if self._times_of_day else None
 
     def _count(self, column: Column) -> Clock:
+        if parts := [other for other in self.columns if other.key == "nanoseconds" and other != column]:
+            return with_nanoseconds(self.table, column, parts[0])
         clock = count_clock(self.table, column, self.unit, partial(self._second_clock, column))
         weeks = [other for other in self.columns if _WEEK.fullmatch(other.key)]
         if weeks and (self.need is Need.ABSOLUTE or _ABSOLUTE[0].fullmatch(column.key)):

@@ -110,6 +110,8 @@ def _from_block(block: list[tuple[Line, list[str]]]) -> Header:
     top = len(rows) - 1
     while top and _describes(rows[top], rows[top - 1]):
         top -= 1
+    while top < len(rows) - 1 and 2 * sum(map(bool, rows[top])) < len(rows[top]):  # a title, padded with separators
+        top += 1
     names = _with_units(rows[top], rows[top + 1 :])
     if top and (grouped := _under_groups(rows[top], rows[top - 1])):
         names, top = _with_units(grouped, rows[top + 1 :]), top - 1
@@ -119,8 +121,6 @@ def _from_block(block: list[tuple[Line, list[str]]]) -> Header:
 
 def _describes(row: list[str], above: list[str]) -> bool:
     """Whether a line gives the units, types or processing of the names above it."""
-    if 2 * sum(map(bool, above)) < len(above):  # a title
-        return False
     if is_unit_row(row):
         return True
     described = sum(is_missing(cell) or is_any_unit(cell) or bool(_DESCRIPTION.fullmatch(cell)) for cell in row)

@@ -10,6 +10,11 @@ from .numbers import DecimalMark
 TimeUnit: TypeAlias = Literal["s", "ms", "us", "ns", "min", "h", "d"]
 RowOrder: TypeAlias = Literal["file", "time"]
 
+MissingKey: TypeAlias = Annotated[
+    tuple[float | str, ...] | float | str | None, "the values that stand for no reading; by default found"
+]
+SkipBadRowsKey: TypeAlias = Annotated[bool, "leave out rows with too few or too many cells, with a warning"]
+RowOrderKey: TypeAlias = Annotated[RowOrder | None, "where time runs backward: keep the file's order, or sort by time"]
 TimeColumnKey: TypeAlias = Annotated[str | None, "its name or position from 0; several with commas; or 'none'"]
 TimeUnitKey: TypeAlias = Annotated[TimeUnit | None, "of times whose header states none"]
 
@@ -21,11 +26,9 @@ class LayoutKeys:
     topic: Annotated[str | None, "a topic, message type, sheet or variable, or one series of a long table"] = None
     header_row: Annotated[Index | None, "the line of the columns' names, from 1; 0 if there is none"] = None
     data_row: Annotated[Count | None, "the first line of data, from 1"] = None
-    missing: Annotated[
-        tuple[float | str, ...] | float | str | None, "the values that stand for no reading; by default found"
-    ] = None
-    skip_bad_rows: Annotated[bool, "leave out rows with too few or too many cells, with a warning"] = False
-    row_order: Annotated[RowOrder | None, "where time runs backward: keep the file's order, or sort by time"] = None
+    missing: MissingKey = None
+    skip_bad_rows: SkipBadRowsKey = False
+    row_order: RowOrderKey = None
 
     @property
     def table_format(self) -> "TableFormat":

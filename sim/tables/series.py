@@ -12,9 +12,12 @@ from .clock import Clock, Kind, known
 from .names import Column
 from .table import Table, cells_of
 
+# Other values in a column of the first kind are other series. One of the second kind needs the times to show it.
+_NAMES_A_SOURCE = re.compile(
+    r"(entity|sensor|device|station|site|channel|series|tag|variable|parameter|metric)(id|name|no|code|type)?|field"
+)
 _NAMES_A_SERIES = re.compile(
-    r"(entity|sensor|device|station|site|node|channel|series|tag|variable|parameter|metric|signal|topic|location)"
-    r"(id|name|no|code|type)?|field|measurement|name|id|instance"
+    rf"{_NAMES_A_SOURCE.pattern}|(node|signal|topic|location|measurement)(id)?|name|id|instance"
 )
 _MOST_SERIES = 1000
 _LONGEST_LABEL = 200
@@ -72,7 +75,7 @@ def find_series(table: Table, clock: Clock) -> Labels | None:
                 return labels
     texts = [labels for labels in candidates if not any(map(table.holds_numbers, labels.columns))]
     for labels in reversed(texts):
-        if _NAMES_A_SERIES.fullmatch(labels.columns[0].key):
+        if all(_NAMES_A_SOURCE.fullmatch(column.key) for column in labels.columns):
             return labels
     return next((labels for labels in candidates if _smooths_readings(table, clock, labels)), None)
 

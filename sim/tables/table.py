@@ -46,6 +46,7 @@ class Table:
     topic: str | None = None
     _missing: tuple[str, ...] | None = None
     _row_word: str = "line"
+    _columns: list[Column] | None = None
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -58,6 +59,8 @@ class Table:
     @cached_property
     def columns(self) -> list[Column]:
         """Every column, in the order of the file."""
+        if self._columns is not None:
+            return self._columns
         if isinstance(self._rows, Arrays):
             return self._rows.columns
         return [parse_column(*named) for named in enumerate(self._layout.names or [""] * self._layout.width)]
@@ -342,13 +345,20 @@ def cells_of(table: Table, column: Column) -> Cells | Values:
     return table._cells(column)
 
 
+def with_columns(table: Table, columns: list[Column]) -> Table:
+    """With other keys or units for its columns, as a format defines them."""
+    return replace(table, _columns=columns)
+
+
 def with_date_order(table: Table, order: DateOrder) -> Table:
     return replace(table, _date_order=order)
 
 
 def defined_clock(table: Table) -> Column | None:
     """The column that a binary format defines as the time."""
-    return table._rows.clock if isinstance(table._rows, Arrays) else None
+    if isinstance(table._rows, Arrays) and table._rows.clock is not None:
+        return table._rows.clock
+    return None
 
 
 def facts_beside_names(table: Table) -> dict[str, str]:

@@ -22,7 +22,7 @@ def find_reader(path: Path, settings: Mapping[str, Any] | None = None) -> Compon
     settings = settings or {}
     readers = [catalog.component("reader", name, {}, Path.cwd(), "--set") for name in catalog.built_in("reader")]
     head = b"" if path.is_dir() else read_bytes(path, head=HEAD_BYTES)
-    if path.is_dir() or native_format(path):
+    if path.is_dir() or native_format(path):  # the others would take a table's bytes for their own format's
         readers = [reader for reader in readers if getattr(reader.load(), "reads_logs", False)]
 
     def order(reader: Component) -> tuple[bool, bool]:

@@ -1,40 +1,18 @@
-"""The exports of PX4, ROS and Xsens, whose names and units their makers define and their headers do not state."""
+"""The names and units that PX4, ArduPilot, ROS, Xsens and phones define, and that their files do not state."""
 
 import re
 from dataclasses import replace
-from pathlib import Path
+from typing import TypeAlias
 
-import numpy as np
-
-from ...errors import InputError
-from ...files import read_bytes
 from ...tables import Column, Table
-from ...tables.names import name_key
+from ...tables.exports import is_px4, is_xsens_mt
+from ...tables.names import name_key, unit_key
+from ...tables.table import with_columns
 
-XSENS_TICK = "100us"
-_FASTEST_XSENS_DOT_TICKS = 1000
-_ROS_2 = (
-    "a ROS 2 bag",
-    "Export each topic as CSV, with the message's fields as the columns' names: header.stamp.sec, "
-    "header.stamp.nanosec, angular_velocity.x and so on.",
-)
-_BINARY_LOGS = {
-    b"ULog\x01\x12\x35": (
-        "a PX4 ULog",
-        "Export it with pyulog, and give the two CSV files: ulog2csv -m sensor_combined,vehicle_gps_position LOG.ulg",
-    ),
-    b"#ROSBAG V": (
-        "a ROS bag",
-        "Export the IMU's topic and the fixes' topic: rostopic echo -b LOG.bag -p /imu > imu.csv",
-    ),
-    b"\x89MCAP": _ROS_2,
-    b"SQLite format 3\0": ("an SQLite database, such as a ROS 2 bag", _ROS_2[1]),
-}
 # A header's letters and digits, the name that the readers know it by, and its unit. Names may refer to the groups.
-_Names = tuple[tuple[str, str, str | None], ...]
+_Names: TypeAlias = tuple[tuple[str, str, str | None], ...]
 _PX4: _Names = (
-    ("timestamp", "time", "us"),
-    ("time.*", "", None),
+    ("timeutcusec", "receiverutc", "us"),
     ("gyrorad([012])", r"gyro\1", "rad/s"),
     ("accelerometerms2([012])", r"accel\1", "m/s2"),
     ("deltaangle([012])", r"gyro\1", "rad"),
@@ -44,11 +22,19 @@ _PX4: _Names = (
     ("alt", "alt", "mm"),
     ("svariancems", "sacc", "m/s"),
 )
+_ARDUPILOT_IMU: _Names = (("gyr([xyz])", r"gyro\1", "rad/s"), ("acc([xyz])", r"accel\1", "m/s2"))
+_ARDUPILOT_GPS: _Names = (
+    ("status", "fixtype", None),
+    ("gwk|week", "receiverweek", None),
+    ("gms|timems", "receivertow", "ms"),
+    ("(lat|lng)", r"\1", "deg"),
+    ("(alt|hacc|vacc)", r"\1", "m"),
+    ("sacc", "sacc", "m/s"),
+    ("spd", "groundtrackspeed", "m/s"),
+    ("gcrs", "groundtrack", "deg"),
+    ("vz", "vd", "m/s"),
+)
 _ROS: _Names = (
-    (".*headerstamp(nanosec|nsecs?)", "nanoseconds", "ns"),
-    ("fieldheaderstamp", "time", "ns"),
-    (".*headerstamp(secs?)?", "time", None),
-    ("time|timestamp", "", None),  # when the message arrived, which is later and jitters
     (".*angularvelocity([xyz])", r"gyro\1", "rad/s"),
     (".*linearacceleration([xyz])", r"accel\1", "m/s2"),
     (".*(latitude|longitude)", r"\1", "deg"),
@@ -58,52 +44,65 @@ _ROS: _Names = (
     (".*positioncovariance8", "varup", None),
     (".*statusstatus", "navsatstatus", None),
 )
-_XSENS_MT: _Names = (
-    ("sampletimefine", "time", XSENS_TICK),
-    ("gyr([xyz])", r"gyro\1", "rad/s"),
-    ("acc([xyz])", r"accel\1", "m/s2"),
-)
-_XSENS_DOT: _Names = (("sampletimefine", "time", "us"), ("acc([xyz])", r"accel\1", "m/s2"))
+_XSENS_MT: _Names = _ARDUPILOT_IMU
+_XSENS_DOT: _Names = (("acc([xyz])", r"accel\1", "m/s2"),)
+_SENSOR_LOGGER_FIXES: _Names = (("speed", "groundtrackspeed", "m/s"), ("bearing", "groundtrack", "deg"))
+_GYRO_UNITS, _ACCEL_UNITS = ("rad/s", "deg/s"), ("m/s2", "g")
 
 
-def is_binary_log(head: bytes) -> bool:
-    return head.startswith(tuple(_BINARY_LOGS))
-
-
-def refuse_binary_log(path: Path) -> None:
-    head = read_bytes(path, head=16)
-    for mark, (kind, export) in _BINARY_LOGS.items():
-        if head.startswith(mark):
-            raise InputError(f"{path} is {kind}, which navbench does not read. {export}")
-
-
-def is_px4(table: Table) -> bool:
+def is_ardupilot_imu(table: Table) -> bool:
     keys = set(map(name_key, table.names))
-    return "timestamp" in keys and bool(keys & {"gyrorad0", "deltaangledt", "svariancems"})
+    return {"gyrx", "accx"} <= keys and bool(keys & {"timeus", "timems"}) and not any("_" in n for n in table.names)
+
+
+def is_ros(table: Table) -> bool:
+    return any("headerstamp" in name_key(name) for name in table.names)
+
+
+def is_sensor_logger(table: Table) -> bool:
+    return {"time", "secondselapsed"} <= set(map(name_key, table.names))
+
+
+def defined_axes(table: Table) -> str | None:
+    """Flight controllers log in the vehicle's axes."""
+    return "frd" if is_px4(table) or is_ardupilot_imu(table) else None
 
 
 def _names(table: Table) -> _Names:
-    keys = [name_key(name) for name in table.names]
+    keys = set(map(name_key, table.names))
     if is_px4(table):
         return _PX4
-    if any("headerstamp" in key for key in keys):
+    if is_ardupilot_imu(table):
+        return _ARDUPILOT_IMU
+    if {"lat", "lng", "spd", "gcrs"} <= keys:
+        return _ARDUPILOT_GPS
+    if is_ros(table):
         return _ROS
-    if "sampletimefine" not in keys:
-        return ()
-    # MT Manager counts tenths of a millisecond. The DOT's software counts microseconds, and has other units.
-    ticks = table.numbers(keys.index("sampletimefine"), allow_missing=True)[:100]
-    is_fast = len(ticks) > 1 and np.median(np.diff(ticks)) < _FASTEST_XSENS_DOT_TICKS
-    return _XSENS_MT if is_fast or any("MT Manager" in line for line in table.preamble) else _XSENS_DOT
+    if "sampletimefine" in keys:
+        return _XSENS_MT if is_xsens_mt(table) else _XSENS_DOT
+    return _SENSOR_LOGGER_FIXES if is_sensor_logger(table) else ()
 
 
-def known_columns(table: Table) -> list[Column]:
-    """A table's columns. Those of a known export get the keys and the units that a plain header would give them."""
+def with_known_names(table: Table) -> Table:
+    """The table, in which the columns of a known export have the keys and units that a plain header would give."""
     names = _names(table)
 
     def renamed(column: Column) -> Column:
         for pattern, key, unit in names:
             if found := re.fullmatch(pattern, name_key(column.header)):
                 return replace(column, key=found.expand(key).translate(str.maketrans("012", "xyz")), unit=unit)
-        return column
+        return _bare_axis(table, column) if column.key in ("x", "y", "z") else column
 
-    return [renamed(column) for column in table.columns]
+    return with_columns(table, [renamed(column) for column in table.columns])
+
+
+def _bare_axis(table: Table, column: Column) -> Column:
+    """A phone writes a file for each sensor, with columns x, y and z. The unit or the file's name tells which."""
+    unit, name = unit_key(column.unit or ""), table.path.name.lower()
+    if unit in _GYRO_UNITS or (not unit and "gyr" in name):
+        kind, usual = "gyro", "rad/s"
+    elif unit in _ACCEL_UNITS or (not unit and re.search("acc(?!ura)|gravity", name)):
+        kind, usual = "accel", "m/s2"
+    else:
+        return column
+    return replace(column, key=kind + column.key, unit=column.unit or (usual if is_sensor_logger(table) else None))

@@ -4,31 +4,42 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Literal, TypeAlias
 
+from ...errors import InputError
 from ...files import read_head
-from ...tables import peek_table
-from .exports import refuse_binary_log
+from ...tables.keys import TableFormat
+from ...tables.native.formats import native_format
+from .columns import keys_with_prefix, with_prefix
 from .fixes import Fixes, FixFormat
 from .nmea import is_nmea, read_nmea
 from .position_table import fixes_of, is_position_table, read_positions
 from .rtklib import is_rtklib, read_rtklib
+from .sources import peek_source
 
 FixKind: TypeAlias = Literal["RTKLIB solution", "NMEA", "Table of fixes"]
 
 _EXACT = 1e-3
 
 
-def fix_kind(path: Path) -> FixKind | None:
+def fix_kind(path: Path, stated: FixFormat | None = None) -> FixKind | None:
     """The format of a file of fixes, by its content; None for any other file."""
+    stated = stated or FixFormat()
+    if kind := _text_kind(path):
+        return kind
+    table = peek_source(path, stated.fix_format)
+    return "Table of fixes" if table is not None and is_position_table(table, stated) else None
+
+
+def _text_kind(path: Path) -> FixKind | None:
+    if path.is_dir() or native_format(path):
+        return None
     head = read_head(path)
     if is_rtklib(head):
         return "RTKLIB solution"
-    if is_nmea(head):
-        return "NMEA"
-    return "Table of fixes" if (table := peek_table(path)) is not None and is_position_table(table) else None
+    return "NMEA" if is_nmea(head) else None
 
 
 def read_fixes(path: Path | str, stated: FixFormat | None = None) -> Fixes:
-    """Read a receiver's fixes from an RTKLIB solution, NMEA sentences or a plain table.
+    """Read a receiver's fixes from an RTKLIB solution, NMEA sentences, a table, a flight log or a bag.
 
     Args:
         path: The file, plain or gzipped.
@@ -38,22 +49,29 @@ def read_fixes(path: Path | str, stated: FixFormat | None = None) -> Fixes:
         The fixes in order of GPS time. Where a sigma had to be assumed, their `warnings` say so.
     """
     path, stated = Path(path), stated or FixFormat()
-    refuse_binary_log(path)
-    kind = fix_kind(path)
+    kind = _text_kind(path)
     if kind == "RTKLIB solution":
         return read_rtklib(path, stated)
     if kind == "NMEA":
         return read_nmea(path, stated)
-    return fixes_of(read_positions(path, "fix_columns", stated.fix_columns, stated), stated)
+    with keys_with_prefix("fix_"):
+        fixes = fixes_of(read_positions(path, "fix_columns", stated.fix_columns, stated.fix_format), stated)
+    return replace(fixes, warnings=[with_prefix(warning, "fix_") for warning in fixes.warnings])
 
 
-def read_reference(path: Path, order: str | None, stated: FixFormat) -> Fixes:
-    """A reference trajectory in any format of fixes. A table's rows are taken as exact unless it states sigmas."""
-    refuse_binary_log(path)
-    if fix_kind(path) in ("RTKLIB solution", "NMEA"):
+def read_reference(path: Path, order: str | None, own: TableFormat, stated: FixFormat) -> Fixes:
+    """A reference trajectory in any format of fixes. A table's rows are taken as exact unless it states sigmas.
+
+    `own` has the keys for its table, which a user gives with the prefix reference_.
+    """
+    if _text_kind(path):
         return read_fixes(path, replace(stated, fix_sigma_m=None, fix_sigma_m_per_s=None))
     exact = replace(stated, fix_sigma_m=_EXACT, fix_sigma_m_per_s=_EXACT)
-    found = read_positions(path, "reference_columns", order, stated)
-    if 0 < len(missing := {"roll", "pitch", "yaw"} - found.columns.keys()) < 3:
-        found.warnings.append(f"{path} has no {' or '.join(sorted(missing))}, so its attitude is not used.")
-    return fixes_of(found, exact)
+    with keys_with_prefix("reference_"):
+        found = read_positions(path, "reference_columns", order, own)
+        if 0 < len(missing := {"roll", "pitch", "yaw"} - found.columns.keys()) < 3:
+            found.warnings.append(f"{path} has no {' or '.join(sorted(missing))}, so its attitude is not used.")
+        if not ({"height", "z"} & found.columns.keys()):
+            raise InputError(f"{path} has no heights, so it cannot be the truth. Name their column `height`.")
+        fixes = fixes_of(found, exact)
+    return replace(fixes, warnings=[with_prefix(warning, "reference_") for warning in fixes.warnings])

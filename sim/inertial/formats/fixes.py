@@ -1,6 +1,6 @@
 """GNSS fixes, and what the readers of their formats share."""
 
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from pathlib import Path
 from typing import Annotated
 
@@ -8,20 +8,25 @@ import numpy as np
 
 from ...errors import InputError
 from ...gnss.times import GPS_EPOCH, parse_stamp, seconds_between
-from ...parameters import Positive
+from ...parameters import Count, Index, Positive
 from ...signals import Flags, Floats, Integers
 from ...tables import DateOrder, DecimalMark
-from .time_columns import Clock
+from ...tables.cells import plural
+from ...tables.keys import MissingKey, RowOrderKey, SkipBadRowsKey, TableFormat, TimeUnit
+from .gps_time import Clock
 
 # RTKLIB's codes, and 0 for a file that states none.
 UNSTATED, FIXED, FLOAT, SBAS, DIFFERENTIAL, SINGLE, PPP, DEAD_RECKONING = range(8)
 QUALITIES = dict(enumerate(("ungraded", "fixed", "float", "SBAS", "differential", "single", "PPP", "dead reckoning")))
 # The GGA sentence's quality indicator. Other values are no measurement.
 QUALITY_OF_GGA = {1: SINGLE, 2: DIFFERENTIAL, 3: SINGLE, 4: FIXED, 5: FLOAT, 6: DEAD_RECKONING, 9: SBAS}
+# The keys that each table of a recording has for itself. All but the IMU's have a prefix.
+OWN_KEYS = ("topic", "header_row", "data_row", "time_column", "time_unit")
 _USUAL_SIGMA_M = {FIXED: 0.03, PPP: 0.2, FLOAT: 0.5, DIFFERENTIAL: 1.0, SBAS: 1.5, DEAD_RECKONING: 10.0}
 _SINGLE_SIGMA_M, _USUAL_SIGMA_M_PER_S = 3.0, 0.2
 _VERTICAL_RATIO = 2.0
 _UNKNOWN_CLIMB_M_PER_S = 10.0
+_UNKNOWN_HEIGHT_M = 30.0  # loose enough for a hill, and tight enough to keep the vertical channel stable
 _HEIGHTS_M = (-2_000, 100_000)
 
 
@@ -36,6 +41,27 @@ class FixFormat:
     fix_date: Annotated[str | None, "the day of the first fix, as 2025-07-08, if the file has no date or week"] = None
     date_order: Annotated[DateOrder | None, "if the dates leave it open"] = None
     decimal: Annotated[DecimalMark | None, "the decimal mark, if the numbers leave it open"] = None
+    _: KW_ONLY
+    fix_topic: Annotated[str | None, "the topic of the fixes, in a log that has several"] = None
+    fix_header_row: Annotated[Index | None, "as header_row, for a table of fixes"] = None
+    fix_data_row: Annotated[Count | None, "as data_row, for a table of fixes"] = None
+    fix_time_column: Annotated[str | None, "as time_column, for a table of fixes"] = None
+    fix_time_unit: Annotated[TimeUnit | None, "as time_unit, for a table of fixes"] = None
+    ignore_fix_status: Annotated[bool, "take every position as a fix, whatever its status or quality says"] = False
+    missing: MissingKey = None
+    skip_bad_rows: SkipBadRowsKey = False
+    row_order: RowOrderKey = None
+
+    @property
+    def fix_format(self) -> TableFormat:
+        """How to read the table of fixes."""
+        return replace(self.any_table_format, **{key: getattr(self, f"fix_{key}") for key in OWN_KEYS})
+
+    @property
+    def any_table_format(self) -> TableFormat:
+        """The keys that hold for all of a recording's tables."""
+        shared = ("date_order", "decimal", "missing", "skip_bad_rows", "row_order")
+        return TableFormat(**{key: getattr(self, key) for key in shared})
 
 
 @dataclass(frozen=True)
@@ -53,6 +79,8 @@ class Fixes:
         warnings: What was skipped or assumed.
         dated: Whether the week is known.
         attitude_rad: (fixes, 3), roll, pitch and yaw, if the file has all three.
+        power_on_s: The GPS time at which the clock of a flight controller was 0, if the fixes were logged by that.
+        is_from_utc: Whether the file's times were in UTC.
     """
 
     path: Path
@@ -64,6 +92,8 @@ class Fixes:
     warnings: list[str]
     dated: bool = True
     attitude_rad: Floats | None = None
+    power_on_s: float | None = None
+    is_from_utc: bool = False
 
     def select(self, rows: Flags | Integers) -> "Fixes":
         """Some of the fixes, by a mask or by their indices."""
@@ -94,6 +124,7 @@ def diagonal_covariance(sigmas: Floats) -> Floats:
 
 def completed(fixes: Fixes, lines: Integers, stated: FixFormat) -> Fixes:
     """The fixes of a file's `lines`, checked, in order of time, and with a sigma wherever theirs is zero."""
+    fixes = _with_heights(fixes)
     lat, lon, height = fixes.geodetic.T
     wrong = (np.abs(lat) > np.pi / 2) | (np.abs(lon) > 2 * np.pi) | (height < _HEIGHTS_M[0]) | (height > _HEIGHTS_M[1])
     if wrong.any():
@@ -101,15 +132,33 @@ def completed(fixes: Fixes, lines: Integers, stated: FixFormat) -> Fixes:
             f"{fixes.path}, line {lines[wrong.argmax()]}: the position is not on the Earth. Correct the row, or the "
             "units of its columns."
         )
+    return _with_sigmas(_in_order(fixes, lines, stated), stated)
+
+
+def _with_heights(fixes: Fixes) -> Fixes:
+    """Fixes with no heights get 0, with a sigma that makes it count for little."""
+    if not np.isnan(fixes.geodetic[:, 2]).all():
+        return fixes
+    geodetic, covariance = fixes.geodetic.copy(), fixes.covariance.copy()
+    geodetic[:, 2], covariance[:, 2, 2] = 0.0, _UNKNOWN_HEIGHT_M**2
+    note = f"{fixes.path} has no heights. They are taken as 0 ± {_UNKNOWN_HEIGHT_M:g} m, so those computed mean little."
+    return replace(fixes, geodetic=geodetic, covariance=covariance, warnings=[*fixes.warnings, note])
+
+
+def _in_order(fixes: Fixes, lines: Integers, stated: FixFormat) -> Fixes:
+    """Each fix has its own time and place, so sorting them mixes nothing up unless the file holds two runs."""
     steps_s = np.diff(fixes.times_s)
-    if len(steps_s) and (steps_s < 0).all():  # a backward solution
-        fixes = fixes.select(np.arange(len(lines))[::-1])
-    elif (steps_s <= 0).any():
+    is_backward = len(steps_s) > 0 and (steps_s < 0).all()  # as a solution that was processed backward is
+    if (steps_s < 0).any() and not is_backward and stated.row_order != "time":
         raise InputError(
-            f"{fixes.path}, line {lines[(steps_s <= 0).argmax() + 1]}: time runs backward or repeats. Sort the rows, "
-            "and keep one for each time."
+            f"{fixes.path}, line {lines[(steps_s < 0).argmax() + 1]}: time runs backward. If the rows are of one run, "
+            "set row_order=time."
         )
-    return _with_sigmas(fixes, stated)
+    rows = np.unique(fixes.times_s, return_index=True)[1]
+    if repeats := len(lines) - len(rows):
+        note = f"{fixes.path}: skipped {plural(repeats, 'row')} whose time an earlier one has."
+        fixes = replace(fixes, warnings=[*fixes.warnings, note])
+    return fixes.select(rows)
 
 
 def _with_sigmas(fixes: Fixes, stated: FixFormat) -> Fixes:
@@ -133,7 +182,7 @@ def _with_sigmas(fixes: Fixes, stated: FixFormat) -> Fixes:
         if given is None and blank.any():
             sizes = " or ".join(f"{size:g}" for size in np.unique(sigma[blank]))
             warnings.append(
-                f"{fixes.path}: {blank.sum():,} fix(es) state no sigma of their {name}, so {sizes} {unit} is assumed "
-                f"(--set {key})."
+                f"{fixes.path}: {blank.sum():,} of its fixes state no sigma of their {name}, so {sizes} {unit} is "
+                f"assumed (--set {key})."
             )
     return replace(fixes, velocity_m_per_s=velocity, covariance=covariance, warnings=warnings)

@@ -13,21 +13,24 @@ import numpy as np
 from ...errors import InputError
 from ...files import read_text
 from ...gnss.times import GPS_EPOCH, seconds_between, stamps, to_gps_time
-from .fixes import QUALITY_OF_GGA, Fixes, FixFormat, completed, diagonal_covariance, stated_seconds
+from ...tables.cells import plural
+from .fixes import QUALITY_OF_GGA, SINGLE, Fixes, FixFormat, completed, diagonal_covariance, stated_seconds
 
 _SENTENCE = re.compile(r"\$[A-Z]{2}(?:GGA|RMC|GST|ZDA),[^$*\n]*(\*[0-9A-Fa-f]{2})?")
 _DAY_S, _KNOT_M_PER_S = 86400, 1852 / 3600
 _STILL_M_PER_S = 0.05
+_SIMULATOR = 8
+_NO_MEASUREMENT = {0: "no fix", 7: "entered by hand", _SIMULATOR: "simulator"}
 
 
 @dataclass
 class _Epoch:
-    """What the sentences of one time say. `line` is that of its GGA, or 0."""
+    """What the sentences of one time say. `line` is that of its GGA, or 0; `indicator` is None with no position."""
 
     time_of_day_s: float
     day: int | None = None
     line: int = 0
-    quality: int | None = None
+    indicator: int | None = None
     position: tuple[float, float, float] = (math.nan, math.nan, math.nan)
     separation_m: float = math.nan
     velocity: tuple[float, float] = (math.nan, math.nan)
@@ -35,18 +38,14 @@ class _Epoch:
 
 
 def is_nmea(text: str) -> bool:
-    return bool(re.search(r"\$G[A-Z](GGA|RMC),[\d.]*,", text))
+    return bool(re.search(r"\$[A-Z]{2}(GGA|RMC),[\d.]*,", text))
 
 
 def read_nmea(path: Path, stated: FixFormat) -> Fixes:
     """Sentences may stand among other text or binary messages. Damaged ones are skipped, with a warning."""
     warnings: list[str] = []
     epochs = _epochs(path, warnings)
-    rows = [k for k, epoch in enumerate(epochs) if epoch.quality is not None]
-    if not rows:
-        raise InputError(f"{path} has no GGA sentence with a fix. Set the receiver to write GGA and RMC.")
-    if skipped := sum(epoch.line > 0 for epoch in epochs) - len(rows):
-        warnings.append(f"{path}: skipped {skipped:,} GGA sentence(s) with no fix.")
+    rows = _rows_with_fixes(path, epochs, stated, warnings)
     utc_s, used = _utc_s(path, epochs, stated)[rows], [epochs[k] for k in rows]
     geodetic, separation_m = np.array([epoch.position for epoch in used]), [epoch.separation_m for epoch in used]
     if np.isnan(separation_m).any():
@@ -58,10 +57,32 @@ def read_nmea(path: Path, stated: FixFormat) -> Fixes:
         geodetic,
         np.array([(*epoch.velocity, math.nan) for epoch in used]),
         diagonal_covariance(np.array([(*epoch.sigma_m, 0, 0, 0) for epoch in used])),
-        np.array([epoch.quality for epoch in used]),
+        np.array([QUALITY_OF_GGA.get(epoch.indicator or 0, SINGLE) for epoch in used]),
         warnings,
+        is_from_utc=True,
     )
     return completed(fixes, np.array([epoch.line for epoch in used]), stated)
+
+
+def _rows_with_fixes(path: Path, epochs: list[_Epoch], stated: FixFormat, warnings: list[str]) -> list[int]:
+    indicators = {epoch.indicator for epoch in epochs if epoch.indicator is not None}
+    if not indicators:
+        raise InputError(f"{path} has no GGA sentence with a position. Set the receiver to write GGA and RMC.")
+    taken = indicators if stated.ignore_fix_status else indicators & QUALITY_OF_GGA.keys()
+    if not taken and _SIMULATOR in indicators:
+        taken = {_SIMULATOR}
+        warnings.append(f"{path}: its positions have quality 8, which is a simulator's. They count as single fixes.")
+    others = " or ".join(f"{code} ({_NO_MEASUREMENT.get(code, 'unknown')})" for code in sorted(indicators - taken))
+    if not taken:
+        raise InputError(
+            f"{path} has no GGA sentence with a fix: their quality is {others}. To use their positions all the same, "
+            "set ignore_fix_status=true."
+        )
+    rows = [k for k, epoch in enumerate(epochs) if epoch.indicator in taken]
+    if skipped := sum(epoch.line > 0 for epoch in epochs) - len(rows):
+        why = f", of quality {others}" if others else ""
+        warnings.append(f"{path}: skipped {plural(skipped, 'GGA sentence')} with no fix{why}.")
+    return rows
 
 
 def _messages(path: Path, warnings: list[str]) -> Iterator[tuple[int, Any]]:
@@ -82,7 +103,7 @@ def _messages(path: Path, warnings: list[str]) -> Iterator[tuple[int, Any]]:
         except errors:
             damaged.append(number)
     if damaged:
-        warnings.append(f"{path}: skipped {len(damaged):,} damaged sentence(s), the first on line {damaged[0]}.")
+        warnings.append(f"{path}: skipped {plural(len(damaged), 'damaged sentence')}, the first on line {damaged[0]}.")
 
 
 def _number(message: Any, name: str) -> float:
@@ -110,7 +131,8 @@ def _take(epoch: _Epoch, message: Any, line: int) -> None:
         lat, lon, altitude_m = (_number(message, name) for name in ("lat", "lon", "alt"))
         epoch.line, epoch.position = line, (math.radians(lat), math.radians(lon), altitude_m)
         epoch.separation_m, is_whole = _number(message, "sep"), math.isfinite(lat + lon + altitude_m)
-        epoch.quality = QUALITY_OF_GGA.get(getattr(message, "quality", 0)) if is_whole else None
+        indicator = _number(message, "quality")
+        epoch.indicator = int(np.nan_to_num(indicator)) if is_whole else None
     elif message.msgID == "GST":
         epoch.sigma_m = (_number(message, "stdLat"), _number(message, "stdLong"), _number(message, "stdAlt"))
     elif message.msgID == "ZDA":

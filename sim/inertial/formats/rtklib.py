@@ -38,7 +38,7 @@ def read_rtklib(path: Path | str, stated: FixFormat | None = None) -> Fixes:
         `velocity_m_per_s` (fixes, 3) and `covariance` (fixes, 6, 6) in north, east and down, `quality`, `warnings`.
     """
     path = Path(path)
-    table = read_table(path, date_order="ymd", skip_cut_lines=True)
+    table = read_table(path, date_order="ymd", skip_cut_lines=True, skip_bad_rows=bool(stated and stated.skip_bad_rows))
     header = next((line for line in (" ".join(table.names), *reversed(table.preamble)) if is_rtklib(line)), None)
     if header is None:
         raise InputError(
@@ -80,7 +80,7 @@ def read_rtklib(path: Path | str, stated: FixFormat | None = None) -> Fixes:
         velocity[moving] = rotated(to_ned, cells(*(f"v{axis}" for axis in axes)))[moving]
         covariance[:, 3:, 3:] = _covariance(roots, to_ned)
     times_s = _times_s(table, names[0], time_cells)
-    fixes = Fixes(path, times_s, geodetic, velocity, covariance, quality, warnings)
+    fixes = Fixes(path, times_s, geodetic, velocity, covariance, quality, warnings, is_from_utc=names[0] != "gpst")
     return completed(fixes.select(solved), table.lines[solved], stated or FixFormat())
 
 

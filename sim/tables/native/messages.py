@@ -1,5 +1,6 @@
 """ROS messages as columns: a field inside a field is named a.b, and the elements of an array a[0], a[1]."""
 
+import dataclasses
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -47,9 +48,9 @@ class _Plan:
         elif isinstance(value, np.ndarray | list):
             self.left_out.append(name)
         else:
-            for inner in value.__dataclass_fields__:
-                if not (inner.isupper() or inner.startswith("__")):  # constants, and the type's name
-                    self.add(f"{name}.{inner}".lstrip("."), getattr(value, inner))
+            for inner in dataclasses.fields(value):
+                if inner.default is dataclasses.MISSING:  # the others are constants
+                    self.add(f"{name}.{inner.name}".lstrip("."), getattr(value, inner.name))
 
 
 def standard_units(kind: str, fields: Fields) -> dict[str, str | None]:

@@ -42,14 +42,18 @@ def sigmas(fixes):
     [
         ("gps_week,gps_tow_s,latitude_deg,longitude_deg,height_m", lambda k: f"2374,{TOW + k},{LAT},{LON},120", {}),
         ("UTC;Lon;Lat;Alt (ft)", lambda k: f"2025-07-08 18:59:{42 + k};-70,25;-33,5;393,7008", {}),
-        ("gps_time,x_m,y_m,z_m", lambda k: f"{START_GPS_S + k},{XYZ}", {}),
+        ("gps_time_s,x_m,y_m,z_m", lambda k: f"{START_GPS_S + k},{XYZ}", {}),
         ("unix_time_ms,lat,lon,altitude_msl_m,height_m", lambda k: f"{(UNIX + k) * 1e3:.0f},{LAT},{LON},90,120", {}),
         (
-            "tow,lat_rad,lon_rad,h",
+            "tow_s,lat_rad,lon_rad,h",
             lambda k: f"{TOW + k},{np.radians(LAT)},{np.radians(LON)},120",
             {"fix_date": "2025-07-08"},
         ),
-        ("", lambda k: f"120 {LON} {LAT} 7 2374 {TOW + k}", {"fix_columns": "height,lon,lat,-,week,time"}),
+        (
+            "",
+            lambda k: f"120 {LON} {LAT} 7 2374 {TOW + k}",
+            {"fix_columns": "height,lon,lat,-,week,time", "fix_time_unit": "s"},
+        ),
     ],
 )
 def test_tables_give_the_same_fixes(read, header, row, stated):
@@ -66,7 +70,7 @@ def test_a_table_with_velocities_sigmas_qualities_and_rows_without_a_fix(read):
     check_place(fixes)
     assert fixes.velocity_m_per_s[0].tolist() == [1, 2, -3] and fixes.quality.tolist() == [1, 2, 5]
     assert sigmas(fixes) == pytest.approx([0.4, 0.5, 0.6, 0.2, 0.2, 0.4])
-    assert "2 row(s) with no fix" in fixes.warnings[0] and "0.2 m/s is assumed" in fixes.warnings[2]
+    assert "2 rows with no fix" in fixes.warnings[0] and "0.2 m/s is assumed" in fixes.warnings[-1]
 
 
 def test_kf_gins_is_told_from_its_imu_file(read, tmp_path):
@@ -129,7 +133,7 @@ def test_nmea_names_what_is_damaged_or_missing(read):
     lines = nmea()
     lines[4], lines[7] = lines[4].replace("3330", "3339"), lines[7][:40]
     fixes = read(lines)
-    assert len(fixes.times_s) == 1 and "2 damaged sentence(s), the first on line 5" in fixes.warnings[0]
+    assert len(fixes.times_s) == 1 and "2 damaged sentences, the first on line 5" in fixes.warnings[0]
     with pytest.raises(InputError, match=r"no RMC or ZDA.*fix_date"):
         read(nmea(kinds=("GGA",)))
     with pytest.raises(InputError, match="no GGA"):

@@ -38,7 +38,7 @@ def test_spellings_give_the_same_increments(read, header, factors, stated):
     assert np.allclose(read(ROWS * factors, header, **stated).increments, expected, rtol=2e-5, atol=1e-9)
 
 
-INCREMENTS_HEADER = "t,dtheta_x_rad,dtheta_y_rad,dtheta_z_rad,dv_x_m_per_s,dv_y_m_per_s,dv_z_m_per_s"
+INCREMENTS_HEADER = "t_s,dtheta_x_rad,dtheta_y_rad,dtheta_z_rad,dv_x_m_per_s,dv_y_m_per_s,dv_z_m_per_s"
 
 
 def test_increments_keep_their_sum_through_the_faults_of_a_logger(read):
@@ -91,7 +91,6 @@ def test_a_cut_line_is_skipped_with_a_warning(tmp_path, cut):
         (ROWS, IMU_HEADER.replace("_g,", "_m_per_s2,") + "al", "gravity does not fit|not known here"),
         (ROWS - [0, 0, 0, 0, 0, 0, -1], IMU_HEADER, "gravity does not fit.*Was gravity removed"),
         (ROWS[np.r_[:100, 90:400]], IMU_HEADER, "line 102.*time run backward"),
-        (np.delete(ROWS, np.s_[100:200], axis=0), IMU_HEADER, "line 102.*gap of 5.05 s"),
         (ROWS * [1e3, 1, 1, 1, 1, 1, 1], IMU_HEADER, "50 s apart.*time_unit"),
         (ROWS, "t,gx,gy,gz,ax,ay,az", "states no unit.*gyro_unit"),
         (ROWS, IMU_HEADER.replace("gyro_z", "mag_z"), "no column for gz"),

@@ -16,6 +16,7 @@ class PositionReader(SeriesReader):
     """Daily station positions: NGL tenv and tenv3, PBO pos, SOPAC neu, JPL series, Hector mom, decimal years, CSV."""
 
     domain: ClassVar[str] = "displacement"
+    reads_logs: ClassVar[bool] = True
 
     def recognises(self, path: Path, head: bytes) -> bool:
         return holds_positions(path, self.table_format)

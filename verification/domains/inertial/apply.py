@@ -2,8 +2,9 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
@@ -11,20 +12,21 @@ from ....algorithms.inertial.georeferencing import exterior_orientation
 from ....algorithms.outputs import Estimate, judged_score, valid_values
 from ....campaigns.harness.algorithm import CheckedAlgorithm
 from ....sim.errors import InputError, PluginError
-from ....sim.files import read_head
-from ....sim.gnss import recognise
 from ....sim.gnss.times import stamps
 from ....sim.inertial import recorded
-from ....sim.inertial.formats.exports import refuse_binary_log
-from ....sim.inertial.formats.fix_files import fix_kind
 from ....sim.inertial.formats.fixes import Fixes, counted
-from ....sim.inertial.formats.imu_log import sensor_columns
+from ....sim.inertial.frames import Origin
+from ....sim.inertial.upsets import Cause
 from ....sim.parameters import Positive
 from ....sim.signals import Floats
-from ....sim.tables import peek_table
+from ....sim.tables.cells import plural
+from ...report.pieces import Picture
 from ..findings import Applied, Columns, alarm_runs
 from .calibration import CAUSES
+from .files import sorted_files
+from .inputs import Inputs
 from .metrics import Triple
+from .parts import Split, split_as_needed
 from .preparation import AlignedRecording
 from .scores import add_reference_scores, add_withheld_scores
 from .withheld_fixes import WithheldFixes, fix_epochs
@@ -37,6 +39,25 @@ _LEAST_USUAL_HZ = 4.0  # a straight line between such rows is under 2 cm off a t
 _ANY_HEADING_SIGMA_RAD = np.pi / np.sqrt(3)
 # Normalised squares of innovations, for each degree of freedom: the median over a span, and the mean over the log.
 _DIVERGED, _DIVERGED_SPAN_S, _OPTIMISTIC = 100.0, 30.0, 2.0
+_FEWEST_TO_START = 3  # fixes: their differences level the IMU
+_MOST_PLOTTED = 3
+
+
+class _Exposures(NamedTuple):
+    """Their GPS times, and the origin of the axes in which they are given."""
+
+    times_s: Floats
+    grid: Origin
+
+
+class _Run(NamedTuple):
+    """What came of one stretch. A detector has no estimate, and no errors."""
+
+    applied: Applied
+    prepared: AlignedRecording
+    estimate: Estimate | None = None
+    errors: Floats | None = None
+    exposures: int = 0
 
 
 @dataclass(frozen=True)
@@ -50,10 +71,45 @@ class InertialApplication(WithheldFixes):
     boresight_deg: Annotated[Triple, "that sensor's roll, pitch and yaw against the vehicle"] = (0.0, 0.0, 0.0)
 
     def apply(self, make_subject: Callable[..., CheckedAlgorithm], paths: list[Path]) -> Applied:
-        subject = make_subject()
-        inputs = log, fixes, ranges = self.read(*_sorted(paths))
-        start_s = fixes.times_s[0]
-        events_s, warnings = self._exposures_s(fixes, log.times_s[-1])
+        files = sorted_files(paths, self)
+        inputs = replace(self, accel_log=self.accel_log or files.accelerometers).read(
+            files.imu, files.fixes, files.rinex
+        )
+        events_s, warnings = self._exposures_s(inputs.fixes, inputs.log.times_s[-1])
+        exposures = _Exposures(events_s, Origin(*inputs.fixes.geodetic[0].tolist()))
+        applied = split_as_needed(inputs, {Cause.LONG_GAP, Cause.IMPACT}, partial(self._over, make_subject, exposures))
+        if files.unused:
+            warnings.append(f"Not used: {', '.join(path.name for path in files.unused)}.")
+        return replace(applied, warnings=list(dict.fromkeys(applied.warnings + warnings)))
+
+    def _over(self, make_subject: Callable[..., CheckedAlgorithm], exposures: _Exposures, split: Split) -> Applied:
+        """The longest stretch comes first, since it tells the others the axes and the IMU's errors."""
+        main = split.settings(self, split.longest)._run(make_subject(), split.parts[split.longest], exposures)
+        runs, notes = {split.longest: main}, list(split.notes)
+        if self.withhold_fixes:
+            notes += split.only_longest()
+        for index, part in enumerate(split.parts):
+            if index in runs or self.withhold_fixes:
+                continue
+            if len(part.fixes.times_s) < _FEWEST_TO_START:
+                notes.append(f"{split.name(index)} is left out: it has under {_FEWEST_TO_START} fixes.")
+                continue
+            settings = replace(split.settings(self, index), axes=main.prepared.axes)
+            try:
+                runs[index] = settings._run(make_subject(), part, exposures, main.prepared)
+            except InputError:
+                if split.is_last_resort and recorded.can_align(part.fixes):
+                    raise
+                notes.append(f"{split.name(index)} is left out: the filter does not follow its fixes.")
+        return self._joined(split, dict(sorted(runs.items())), notes, exposures)
+
+    def _run(
+        self, subject: CheckedAlgorithm, inputs: Inputs, exposures: _Exposures, main: AlignedRecording | None = None
+    ) -> _Run:
+        """Over one stretch."""
+        log, fixes, ranges = inputs
+        start_s, events_s = fixes.times_s[0], exposures.times_s
+        events_s = events_s[(events_s >= start_s) & (events_s <= log.times_s[-1])] - start_s
         # A test of the carrier compares each epoch with the one before, so no epoch without ranges may lie between.
         least_hz = 0.0 if ranges is not None and subject.is_detector else _LEAST_USUAL_HZ
         rate_hz = self.output_hz or max(1 / float(np.median(np.diff(fixes.times_s))), least_hz)
@@ -62,27 +118,24 @@ class InertialApplication(WithheldFixes):
         if self.withhold_fixes:
             prepared, division = self.withhold(inputs, times_s, truth)
         else:
-            prepared, division = self.prepare(inputs, times_s), None
+            prepared, division = self.prepare(inputs, times_s, like=main), None
         summary = [
             f"{log.path.name}: {times_s[-1]:.0f} s at {1 / log.interval_s:.0f} Hz. Fixes: {counted(fixes.quality)}."
         ]
-        summary += [] if ranges is None else [ranges.summary]
-        applied = Applied([], None, summary + prepared.findings, prepared.warnings + warnings)
+        if ranges is not None:
+            summary.append(ranges.summary)
+        applied = Applied([], None, summary + prepared.findings, list(prepared.warnings))
         rows: Columns = {"source": np.full(len(times_s), log.path.name), "time": stamps(start_s + times_s)}
         subject.fit(prepared.calibration)
         given = replace(prepared.signals, values=prepared.signals.values.copy())
         if subject.is_detector:
-            return _detected(subject, replace(prepared, signals=given), rows, applied)
+            return _Run(_detected(subject, replace(prepared, signals=given), rows, applied), prepared)
 
         estimate = _checked(subject.name, subject.estimate(given), times_s, applied.warnings)
         errors, at = truth.errors(estimate.values[0]), fix_epochs(fixes, times_s)
         applied.series.append(rows | _trajectory(estimate, prepared) | (_errors(errors) if self.reference else {}))
         if len(events_s):
-            applied.series.append(self._orientations(estimate, prepared, events_s))
-            lat, lon, height = fixes.geodetic[0] * (180 / np.pi, 180 / np.pi, 1)
-            applied.summary.append(
-                f"{len(events_s):,} exposure(s), in east, north and up axes at {lat:.9f}°, {lon:.9f}°, {height:.4f} m."
-            )
+            applied.series.append(self._orientations(estimate, prepared, events_s, exposures.grid))
         if self.reference or division is not None:
             applied.summary.append(truth.notes[0])
             applied.warnings.extend(truth.notes[1:] + truth.doubts)
@@ -90,63 +143,71 @@ class InertialApplication(WithheldFixes):
             add_withheld_scores(applied, division, errors[at], fixes.times_s - log.times_s[0])
         if self.reference:
             add_reference_scores(applied, errors, _sigma(estimate, prepared))
-        applied.summary.append("series.csv has the IMU's trajectory, in GPS time.")
+        return _Run(applied, prepared, estimate, errors, len(events_s))
 
-        from .figures.recording import reference_picture, trajectory_pictures
+    def _joined(self, split: Split, runs: dict[int, _Run], notes: list[str], exposures: _Exposures) -> Applied:
+        """One result, in which the findings of each stretch stand under its name."""
+        main, is_whole = runs[split.longest], len(split.parts) == 1
+        joined = Applied([], None if main.applied.alarms is None else [], [], [])
+        plotted = sorted(runs, key=lambda index: -split.parts[index].duration_s)[:_MOST_PLOTTED]
+        for index, run in runs.items():
+            applied, name = run.applied, "" if is_whole else f"{split.name(index)}: "
+            joined.series.extend(applied.series)
+            if joined.alarms is not None:
+                joined.alarms.extend(applied.alarms or [])
+            joined.summary.extend([name + applied.summary[0], *applied.summary[1:]])
+            of_files = (*split.parts[index].log.warnings, *split.parts[index].fixes.warnings)
+            joined.warnings.extend(text if text in of_files else name + text for text in applied.warnings)
+            pictures = self._pictures(run) if index in plotted else []
+            joined.pieces.extend(replace(picture, caption=name + picture.caption) for picture in pictures)
+            joined.pieces.extend(applied.pieces)
+        joined.warnings.extend(notes)
+        if main.estimate is None:
+            return joined
+        if given := sum(run.exposures for run in runs.values()):
+            grid = exposures.grid
+            place = (
+                f"{np.degrees(grid.latitude_rad):.9f}°, {np.degrees(grid.longitude_rad):.9f}°, {grid.height_m:.4f} m"
+            )
+            joined.summary.append(f"{plural(given, 'exposure')}, in east, north and up axes at {place}.")
+        if lost := len(exposures.times_s) - given:
+            joined.warnings.append(f"{self.exposures}: skipped {plural(lost, 'exposure')} between the parts.")
+        joined.summary.append("series.csv has the IMU's trajectory, in GPS time.")
+        return joined
 
-        pictures = trajectory_pictures(prepared, estimate, errors, self.reference is not None)
+    def _pictures(self, run: _Run) -> list[Picture]:
+        from .figures.recording import reference_picture, score_picture, trajectory_pictures
+
+        times_s = run.prepared.signals.times_s
+        if run.estimate is None or run.errors is None:
+            return [score_picture(times_s, np.asarray(run.applied.series[0]["score"]))]
+        pictures = trajectory_pictures(run.prepared, run.estimate, run.errors, self.reference is not None)
         if self.reference:
-            pictures.append(reference_picture(times_s, errors, _sigma(estimate, prepared)))
-        applied.pieces[:0] = pictures
-        return applied
+            pictures.append(reference_picture(times_s, run.errors, _sigma(run.estimate, run.prepared)))
+        return pictures
 
     def _exposures_s(self, fixes: Fixes, end_s: float) -> tuple[Floats, list[str]]:
         if self.exposures is None:
             return np.empty(0), []
         times_s, warnings = recorded.read_exposures(self.exposures, fixes, self)
         if outside := int(np.sum(~(inside := (times_s >= fixes.times_s[0]) & (times_s <= end_s)))):
-            warnings = [*warnings, f"{self.exposures}: skipped {outside} exposure(s) outside the trajectory."]
-        return times_s[inside] - fixes.times_s[0], warnings
+            warnings = [*warnings, f"{self.exposures}: skipped {plural(outside, 'exposure')} outside the trajectory."]
+        return times_s[inside], warnings
 
-    def _orientations(self, estimate: Estimate, prepared: AlignedRecording, events_s: Floats) -> Columns:
+    def _orientations(self, estimate: Estimate, prepared: AlignedRecording, events_s: Floats, grid: Origin) -> Columns:
         assert self.exposures is not None
         at = recorded.nearest(prepared.signals.times_s, events_s)
         boresight_rad = np.radians(self.boresight_deg)
-        found = exterior_orientation(estimate.values[0, at], prepared.signals.origin, self.sensor_arm_m, boresight_rad)
+        states = estimate.values[0, at]
+        if grid != prepared.signals.origin:  # the exposures of all stretches share one grid
+            states[:, :3] = grid.grid_m(prepared.signals.origin.geodetic(states[:, :3]))
+        found = exterior_orientation(states, grid, self.sensor_arm_m, boresight_rad)
         names = ("sensor_east_m", "sensor_north_m", "sensor_up_m", "omega_deg", "phi_deg", "kappa_deg")
         values = np.hstack([found.position_m, np.degrees(found.omega_phi_kappa_rad)]).round(6)
         columns: Columns = {"source": np.full(len(at), self.exposures.name)}
         columns["time"] = stamps(prepared.start_gps_s + events_s)
         columns |= {name: np.asarray(column)[at] for name, column in _trajectory(estimate, prepared).items()}
         return columns | dict(zip(names, values.T, strict=True))
-
-
-def _sorted(paths: list[Path]) -> tuple[Path, Path | None, tuple[Path, Path] | None]:
-    """The IMU log, the fixes, and RINEX observations with their orbits. Of two unknown tables, the log is first."""
-    kinds: dict[str, list[Path]] = {"IMU log": [], "fixes": [], "observations": [], "orbits": [], "unknown": []}
-    for path in paths:
-        refuse_binary_log(path)
-        gnss, table = recognise(read_head(path)), peek_table(path)
-        if gnss is not None:
-            kind = "observations" if gnss == "RINEX observations" else "orbits"
-        elif table is not None and all(sensor_columns(table).values()):
-            kind = "IMU log"
-        else:
-            kind = "fixes" if fix_kind(path) or ".pos" in map(str.lower, path.suffixes) else "unknown"
-        kinds[kind].append(path)
-    logs, fixes, observations, orbits, unknown = kinds.values()
-    for missing in (logs, fixes):
-        if unknown and not missing:
-            missing.append(unknown.pop(0))
-    fits = len(logs) == 1 and len(fixes) <= 1 and len(observations) == len(orbits) <= 1 and fixes + observations
-    if unknown or not fits:
-        found = "; ".join(f"{kind}: {', '.join(map(str, files))}" for kind, files in kinds.items() if files)
-        raise InputError(
-            f"The files were taken as {found}. Give one IMU log with one file of fixes, or with RINEX observations "
-            "and their orbits, or with all three, as in: navbench apply inertial.loose IMU.csv FIXES.pos. A reference "
-            "trajectory goes in --set reference=FILE."
-        )
-    return logs[0], fixes[0] if fixes else None, (observations[0], orbits[0]) if observations else None
 
 
 def _checked(name: str, estimate: Estimate, times_s: Floats, warnings: list[str]) -> Estimate:
@@ -219,8 +280,6 @@ def _errors(errors: Floats) -> Columns:
 
 
 def _detected(subject: CheckedAlgorithm, prepared: AlignedRecording, rows: Columns, applied: Applied) -> Applied:
-    from .figures.recording import score_picture
-
     detection, times_s = subject.detect(prepared.signals), prepared.signals.times_s
     judged = np.ones(len(times_s), dtype=bool) if detection.judged is None else detection.judged[0]
     score = judged_score(detection)[0]
@@ -228,6 +287,6 @@ def _detected(subject: CheckedAlgorithm, prepared: AlignedRecording, rows: Colum
     statistic = np.where(judged, statistic[0], np.nan) if statistic is not None and statistic.ndim == 2 else score
     series = rows | {"channel": np.full(len(times_s), "fix"), "statistic": statistic, "score": score}
     starts = [start for start, _ in alarm_runs(detection)]
-    applied.summary.append(f"{len(starts)} alarm(s) in {judged.sum():,} judged epochs. Times are GPS time.")
+    applied.summary.append(f"{plural(len(starts), 'alarm')} in {judged.sum():,} judged epochs. Times are GPS time.")
     alarms: Columns = {name: np.asarray(column)[starts] for name, column in series.items()}
-    return replace(applied, series=[series], alarms=[alarms], pieces=[score_picture(times_s, score)])
+    return replace(applied, series=[series], alarms=[alarms])

@@ -1,6 +1,7 @@
 """The steps that find what a recording's files do not state. Each says what it found, or why the files do not fit."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
@@ -16,9 +17,12 @@ from ....sim.signals import Floats, Integers
 
 CAUSES = "Check the IMU's units, axes and clock, the lever arm, and the sigmas of the fixes."
 # The tempered normalised square, for each degree of freedom, that no IMU in working order reaches.
-_HOPELESS = 8.0
+HOPELESS = 8.0
 _DECISIVE, _MOST_HEADING_ERROR_DEG = 25.0, 15.0
 _STEADY_TRAVEL = 0.8
+_USUAL_LATENCY_S = 0.4  # twice the sigma of the offset's prior
+_SCATTER_SHARE = 0.2  # of the sigma of fixes whose errors last: about what changes within a manoeuvre
+_FURTHER_SEARCHES = 6  # of a second each
 _START_TERMS = ("position_m", "velocity_m_per_s", "tilt_arcsec", "azimuth_arcsec")
 _BIAS_TERM = "gyro_bias_deg_per_h"
 # Gravity always shows the biases of the roll and pitch gyros. Past the first figure the IMU was never calibrated, and
@@ -40,6 +44,7 @@ class Calibration:
 
     Attributes:
         files: Names the pair of files in messages.
+        clock_cure: Gives the setting that adds so many seconds to the IMU's stamps.
         heading_deg: The heading at the start, if the user states it.
         heading_found: Whether the motion shows the heading.
         gyro_bias_rad_per_s: What has been taken out of the increments, (3,).
@@ -50,6 +55,7 @@ class Calibration:
     span: Integers
     files: str
     leap_s: float
+    clock_cure: Callable[[float], str]
     findings: list[str]
     warnings: list[str]
     heading_deg: float | None = None
@@ -99,9 +105,11 @@ class Calibration:
         """Roughly. Files that do not fit each other are refused."""
         start, at_rest = self._likeliest_start()
         fit = start.fit
-        if mistake := tuning.likelier_reading(start.signals if at_rest else self.part, fit, self.leap_s):
+        if mistake := tuning.likelier_reading(
+            start.signals if at_rest else self.part, fit, self.leap_s, self.clock_cure
+        ):
             raise InputError(f"{self.files}. It looks as if {mistake}.")
-        if fit.misfit > _HOPELESS * fit.freedom:
+        if fit.misfit > HOPELESS * fit.freedom:
             raise InputError(f"{self.files}: the filter diverges from every heading. {CAUSES}")
         if fit.misfit > tuning.POOR_FIT * fit.freedom:
             self.warnings.append(f"{self.files} as well as even a cheap IMU should, so doubt the result. {CAUSES}")
@@ -134,12 +142,30 @@ class Calibration:
         """A drift is fitted only to a whole log: from a part, it could not be carried forward."""
         long = self.signals.at_epochs(each_second(self.signals, until_s))
         first_s, last_s = tuning.clock_error_s(long, drifts=math.isinf(until_s))
-        if abs(worst_s := max(first_s, last_s, key=abs)) >= tuning.MOST_OFFSET_S:
-            raise InputError(
-                f"{self.files}: the IMU's stamps seem to be {'early' if worst_s > 0 else 'late'} by "
-                f"{tuning.MOST_OFFSET_S:g} s or more. Check its clock, and correct it with --set time_offset_s."
-            )
+        if max(abs(first_s), abs(last_s)) > _USUAL_LATENCY_S and any(tuning.fix_bias_m(long)):
+            # A shift in time can mimic the errors that a filter leaves when it trusts its fixes too little.
+            sharper = np.diag([_SCATTER_SHARE] * 3 + [1.0] * 3)
+            long = replace(long, fix_covariance=sharper @ long.fix_covariance @ sharper)
+            first_s, last_s = tuning.clock_error_s(long, drifts=math.isinf(until_s))
+        if max(abs(first_s), abs(last_s)) >= tuning.MOST_OFFSET_S:
+            raise InputError(f"{self.files}: {self._clock_misfit(long)}")
         self.signals = tuning.shifted(self.signals, first_s, (last_s - first_s) / long.times_s[-1])
+
+    def _clock_misfit(self, signals: InertialSignals) -> str:
+        """The search goes on past its limit, so that the advice has a value. With none, the clock is not blamed."""
+        offset_s = 0.0
+        for _ in range(_FURTHER_SEARCHES):
+            step_s = tuning.clock_error_s(tuning.shifted(signals, offset_s), drifts=False)[0]
+            offset_s += step_s
+            if abs(step_s) < tuning.MOST_OFFSET_S / 2:
+                fit = alignment.coarse(tuning.shifted(signals, offset_s)).fit
+                if fit.misfit < tuning.POOR_FIT * fit.freedom:
+                    return (
+                        f"the IMU's stamps seem to be {'early' if offset_s > 0 else 'late'} by about "
+                        f"{abs(offset_s):.2f} s. Use --set {self.clock_cure(offset_s)}."
+                    )
+                break
+        return f"no offset of the IMU's clock makes it fit throughout. {CAUSES}"
 
     def fit_noise(self, sheet: ErrorModel | None, stated: dict[str, float], fit_offset: bool) -> None:
         """With a data sheet, no noise is fitted; without one, all but the stated terms are."""

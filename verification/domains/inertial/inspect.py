@@ -12,10 +12,12 @@ from ....sim.gnss.times import stamps
 from ....sim.inertial.formats.error_files import fit_at_rest, is_kalibr, read_kalibr
 from ....sim.inertial.formats.fix_files import fix_kind, read_fixes
 from ....sim.inertial.formats.fixes import QUALITIES, FixFormat
-from ....sim.inertial.formats.imu_log import ImuFormat, ImuLog, read_imu_log, sensor_columns
+from ....sim.inertial.formats.imu_columns import has_sensors
+from ....sim.inertial.formats.imu_log import ImuFormat, ImuLog, read_imu_log
+from ....sim.inertial.formats.sources import peek_source
+from ....sim.inertial.upsets import Cause
 from ....sim.runs import is_gap
 from ....sim.signals import Floats
-from ....sim.tables import peek_table
 from ..findings import Inspection
 
 
@@ -28,9 +30,14 @@ class ImuLogReader(ImuFormat):
     """IMU logs: a table of time, three gyros and three accelerometers."""
 
     domain: ClassVar[str] = "inertial"
+    reads_logs: ClassVar[bool] = True
 
     def recognises(self, path: Path, head: bytes) -> bool:
-        return (table := peek_table(path)) is not None and all(sensor_columns(table).values())
+        if self.columns is not None:
+            return "gx" in self.columns.lower().replace(" ", "").split(",")
+        if self.topic is not None and not (self.gyro_unit or self.accel_unit):
+            return False  # a topic is shown with all of its fields
+        return (table := peek_source(path, self.table_format)) is not None and has_sensors(table)
 
     def inspect(self, path: Path) -> Inspection:
         log = read_imu_log(path, self)
@@ -39,8 +46,17 @@ class ImuLogReader(ImuFormat):
         channels = [{"name": name, "samples": rows, "unit": unit} for name, unit in log.channels]
         force = log.increments[:, 3:].sum(axis=0) / np.ptp(log.times_s)
         details = {"clock": log.clock, "axes": log.axes, "mean_force_m_per_s2": force.round(3).tolist()}
+        events = [f"{path} has {upset.text}." for upset in log.upsets if upset.cause is Cause.IMPACT]
         return Inspection(
-            "IMU log", start, end, log.interval_s, rows, channels, log.gaps, log.warnings, details | _noise(log)
+            "IMU log",
+            start,
+            end,
+            log.interval_s,
+            rows,
+            channels,
+            log.gaps,
+            log.warnings + events,
+            details | _noise(log),
         )
 
 
@@ -58,9 +74,10 @@ class FixReader(FixFormat):
     """GNSS fixes: RTKLIB solutions (.pos), NMEA, and tables of time and position."""
 
     domain: ClassVar[str] = "inertial"
+    reads_logs: ClassVar[bool] = True
 
     def recognises(self, path: Path, head: bytes) -> bool:
-        return fix_kind(path) is not None
+        return fix_kind(path, self) is not None
 
     def inspect(self, path: Path) -> Inspection:
         fixes = read_fixes(path, self)
@@ -77,7 +94,7 @@ class FixReader(FixFormat):
         gaps = int(is_gap(steps_s, interval_s).sum())
         start, end = _dates(fixes.times_s) if fixes.dated else fixes.times_s[[0, -1]].tolist()
         return Inspection(
-            fix_kind(path) or "Table of fixes",
+            fix_kind(path, self) or "Table of fixes",
             start,
             end,
             interval_s,

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -11,20 +12,21 @@ from ....algorithms.inertial import alignment, rest, tuning
 from ....sim.errors import InputError
 from ....sim.inertial import axes, recorded
 from ....sim.inertial.formats.error_files import read_error_terms
+from ....sim.inertial.formats.gps_time import leap_s
 from ....sim.inertial.formats.imu_log import ImuLog
-from ....sim.inertial.formats.time_columns import leap_s
 from ....sim.inertial.frames import matrix_from_euler
 from ....sim.inertial.grades import GRADES, Grade
 from ....sim.inertial.signals import InertialSignals
 from ....sim.parameters import NonNegative
 from ....sim.signals import Floats, Integers
-from .calibration import Calibration, each_second
+from .calibration import HOPELESS, Calibration, each_second
 from .inputs import InputFiles, Inputs
 from .metrics import Triple
 
 _MANOEUVRES_S, _LONGER = 240.0, 4.0
 _MOST_TILT_DEG = 45.0
 _FEWEST_FIXES = 5
+_OF_THE_INSTALLATION = ("errors", "velocity_lag_s", "vibration_share", "travel_axis", "fix_bias_m", "axis_bias_rad")
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,8 @@ class AlignedRecording:
         gyro_bias_rad_per_s: What was taken out of the increments, (3,), in body axes.
         findings: What was found, for the report.
         warnings: What was skipped or assumed.
+        axes: Those of the IMU, as stated or found.
+        offset_s: What was added to its stamps at the start.
     """
 
     signals: InertialSignals
@@ -46,6 +50,8 @@ class AlignedRecording:
     gyro_bias_rad_per_s: Floats
     findings: list[str]
     warnings: list[str]
+    axes: str
+    offset_s: float
 
 
 @dataclass(frozen=True)
@@ -63,29 +69,61 @@ class Installation(InputFiles):
     errors: Annotated[dict[str, float] | None, "error terms to fix, such as {accel_bias_ug = 50}"] = None
     align: Annotated[bool, "false hands the log over as it is: nothing is found, taken out or checked"] = True
 
-    def prepare(self, inputs: Inputs, times_s: Floats, until_s: float = math.inf) -> AlignedRecording:
-        """Signals at these times. Nothing is found from fixes later than `until_s`."""
+    def prepare(
+        self, inputs: Inputs, times_s: Floats, until_s: float = math.inf, like: AlignedRecording | None = None
+    ) -> AlignedRecording:
+        """Signals at these times. Nothing is found from fixes later than `until_s`.
+
+        A stretch takes its axes from another of the same log, `like`, and the IMU's errors too if it is short.
+        """
         log, fixes, ranges = inputs
         raw, start_s = recorded.signals_of(log, fixes, times_s, tuning.UNKNOWN_IMU), float(fixes.times_s[0])
         raw = replace(raw, lever_arm_m=self.lever_arm_m, velocity_lag_s=self.velocity_lag_s or 0.0)
         span = each_second(raw, until_s if until_s < math.inf else rest.first_manoeuvre_s(raw) + _MANOEUVRES_S)
-        if len(rest.fixed_epochs(raw.at_epochs(span))) < _FEWEST_FIXES:
+        if like is None and len(rest.fixed_epochs(raw.at_epochs(span))) < _FEWEST_FIXES:
             raise InputError(f"{fixes.path} has under {_FEWEST_FIXES} fixes to align with. Give it more time.")
         files = f"{log.path} does not fit the motion in {fixes.path}"
-        work = Calibration(raw, span, files, leap_s(start_s), [], [], self.heading_deg)
+        if log.path == fixes.path:
+            files = f"The IMU in {log.path} does not fit the motion of its fixes"
+        work = Calibration(raw, span, files, leap_s(start_s), partial(self.clock_cure, log), [], [], self.heading_deg)
         stated = ({} if self.imu_file is None else read_error_terms(self.imu_file)) | (self.errors or {})
-        work = self._calibrated(log, work, stated, until_s) if self.align else self._as_it_is(log, work, stated)
+        if not self.align:
+            work, letters = self._as_it_is(log, work, stated)
+        elif like is not None and not recorded.can_align(fixes):
+            work, letters = self._started_like(like, work), like.axes
+        else:
+            work, letters = self._calibrated(log, work, stated, until_s, like)
         signals, warnings = work.signals, [*log.warnings, *fixes.warnings]
         if ranges is not None:
             signals = recorded.with_ranges(signals, ranges, start_s, self.receiver)
             warnings += ranges.warnings
         calibration = signals.with_imu_until(times_s[work.span].max()).at_epochs(slice(work.span[-1] + 1))
         lacks_heading, bias = self.align and not work.heading_known, work.gyro_bias_rad_per_s
+        offset_s, warnings = float(signals.imu_times_s[0] - raw.imu_times_s[0]), warnings + work.warnings
         return AlignedRecording(
-            signals, calibration, start_s, lacks_heading, bias, work.findings, warnings + work.warnings
+            signals, calibration, start_s, lacks_heading, bias, work.findings, warnings, letters, offset_s
         )
 
-    def _as_it_is(self, log: ImuLog, work: Calibration, stated: dict[str, float]) -> Calibration:
+    def _started_like(self, like: AlignedRecording, work: Calibration) -> Calibration:
+        """Only the first state is found, from all of the fixes."""
+        known = {name: getattr(like.signals, name) for name in _OF_THE_INSTALLATION}
+        signals = replace(self._in_body_axes(work.signals, like.axes), **known)
+        signals = alignment.without_gyro_bias(tuning.shifted(signals, like.offset_s), like.gyro_bias_rad_per_s)
+        start = alignment.relinearised(alignment.coarse(signals, self.heading_deg), False, self.heading_deg is None)
+        if not start.fit.misfit < HOPELESS * start.fit.freedom:
+            raise InputError(f"{work.files}.")
+        doubt_rad = alignment.heading_doubt_rad(start.signals)
+        signals = alignment.refined(
+            start.signals, False, float(doubt_rad[0]) if self.heading_deg is None else None
+        ).signals
+        work = replace(work, signals=signals, gyro_bias_rad_per_s=like.gyro_bias_rad_per_s)
+        work.heading_found = alignment.is_known(doubt_rad)
+        work.findings.append("Too short to calibrate on: the IMU's errors are those of the longest part.")
+        if not work.heading_known:
+            work.warnings.append("The heading cannot be found in so short a time, so yaw means nothing.")
+        return work
+
+    def _as_it_is(self, log: ImuLog, work: Calibration, stated: dict[str, float]) -> tuple[Calibration, str]:
         letters = self.axes or log.axes
         if letters is None:
             self._check_axes_are_not_needed()
@@ -96,13 +134,15 @@ class Installation(InputFiles):
             "Not aligned: the algorithm starts from the first fix, levelled by gravity, with a heading of "
             + ("north, which is a guess." if self.heading_deg is None else f"{self.heading_deg:g}°.")
         )
-        return replace(work, signals=alignment.levelled(signals, self.heading_deg))
+        return replace(work, signals=alignment.levelled(signals, self.heading_deg)), letters or "frd"
 
-    def _calibrated(self, log: ImuLog, raw: Calibration, stated: dict[str, float], until_s: float) -> Calibration:
-        work = self._aligned(log, raw)
+    def _calibrated(
+        self, log: ImuLog, raw: Calibration, stated: dict[str, float], until_s: float, like: AlignedRecording | None
+    ) -> tuple[Calibration, str]:
+        work, letters = self._aligned(log, raw, like)
         # What looked like the first manoeuvre may have been too weak to show the heading.
         while not work.heading_known and len(longer := self._longer_span(work, until_s)) > len(work.span):
-            work = self._aligned(log, replace(raw, span=longer))
+            work, letters = self._aligned(log, replace(raw, span=longer), like)
         if fit_clock := self.time_offset_s is None and work.moves:
             work.set_clock(until_s)
         work.fit_noise(None if self.imu is None else GRADES[self.imu], stated, fit_clock)
@@ -119,20 +159,21 @@ class Installation(InputFiles):
                 f"{work.part.times_s[-1]:.0f} s, so yaw means nothing. Give it with --set heading_deg."
             )
         work.signals = replace(work.signals, travel_axis=work.travel_axis() or work.signals.travel_axis)
-        return work
+        return work, letters
 
     @staticmethod
     def _longer_span(work: Calibration, until_s: float) -> Integers:
         return each_second(work.signals, min(_LONGER * work.part.times_s[-1], until_s))
 
-    def _aligned(self, log: ImuLog, raw: Calibration) -> Calibration:
+    def _aligned(self, log: ImuLog, raw: Calibration, like: AlignedRecording | None) -> tuple[Calibration, str]:
         work = replace(raw, findings=[], warnings=[])
         if self.velocity_lag_s is None and (lag_s := tuning.velocity_lag_s(work.part)):
             work.findings.append(f"The fixes' velocities lag their positions by {lag_s:.3f} s.")
             work.signals = replace(work.signals, velocity_lag_s=lag_s)
-        work.signals = self._in_body_axes(work.signals, self._axes(log, work))
+        letters = self._axes(log, work) if like is None else like.axes
+        work.signals = self._in_body_axes(work.signals, letters)
         work.align()
-        return work
+        return work, letters
 
     def _check_axes_are_not_needed(self) -> None:
         if self.gyro_axes or any(self.mount_deg):

@@ -12,9 +12,12 @@ from ....sim.earth import ned_from_ecef
 from ....sim.errors import InputError
 from ....sim.inertial.frames import matrix_from_euler
 from ....sim.inertial.signals import InertialSignals
+from ....sim.inertial.upsets import Cause
 from ....sim.parameters import Positive
 from ....sim.protocols import Review
 from ....sim.signals import Floats, Integers, Truth
+from .inputs import Inputs
+from .parts import Split, split_as_needed
 from .preparation import AlignedRecording
 from .truth import RecordedTruth
 from .withheld_fixes import WithheldFixes, fix_epochs
@@ -39,8 +42,10 @@ class Recorded(WithheldFixes):
     horizontally from the window's start on. The signals are `InertialSignals`.
     """
 
-    imu_log: Annotated[Path, "the IMU's table"]
-    fixes: Annotated[Path | None, "RTKLIB's solution, NMEA or a table; by default solved from `observations`"] = None
+    imu_log: Annotated[Path, "the IMU's table, or a flight log or a bag"]
+    fixes: Annotated[Path | None, "RTKLIB's solution, NMEA or a table; by default from `observations` or the log"] = (
+        None
+    )
     observations: Annotated[Path | None, "RINEX observations, for tight coupling"] = None
     orbits: Annotated[Path | None, "RINEX navigation or SP3, for those"] = None
     watch: Annotated[
@@ -56,11 +61,19 @@ class Recorded(WithheldFixes):
         if (self.observations is None) != (self.orbits is None):
             raise InputError("`observations` and `orbits` go together. Give both, or neither.")
         rinex = (self.observations, self.orbits) if self.observations and self.orbits else None
-        inputs = self.read(self.imu_log, self.fixes, rinex)
+        return split_as_needed(self.read(self.imu_log, self.fixes, rinex), {Cause.LONG_GAP}, self._of_longest)
+
+    def _of_longest(self, split: Split) -> _Trials:
+        """All trials share one run of the algorithm, so they come from one stretch."""
+        trials = self._of_stretch(split.parts[split.longest], split.settings(self, split.longest))
+        trials.prepared.warnings.extend(split.notes + split.only_longest())
+        return trials
+
+    def _of_stretch(self, inputs: Inputs, settings: WithheldFixes) -> _Trials:
         fixes, fixes_s = inputs.fixes, inputs.fixes.times_s - inputs.fixes.times_s[0]
         times_s = inputs.epochs_s(fixes.times_s[-1], None, np.empty(0))
         truth, at = self.truth(fixes, times_s), fix_epochs(fixes, times_s)
-        prepared, division = self.withhold(inputs, times_s, truth)
+        prepared, division = settings.withhold(inputs, times_s, truth)
         if any(truth.arm_m):  # an estimator reports the IMU's position, and a fix is the antenna's
             attitude = truth.states[:, 6:]
             if np.isnan(attitude[np.isfinite(truth.states[:, 0])]).any():

@@ -1,6 +1,6 @@
 """What serves as the truth of a recording: a reference trajectory, or else those of its fixes that are good enough."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from pathlib import Path
 from typing import Annotated, NamedTuple
 
@@ -10,10 +10,11 @@ from ....sim.errors import InputError
 from ....sim.inertial import recorded
 from ....sim.inertial.formats import fixes as codes
 from ....sim.inertial.formats.fix_files import read_reference
-from ....sim.inertial.formats.fixes import Fixes, counted
+from ....sim.inertial.formats.fixes import OWN_KEYS, Fixes, counted
 from ....sim.inertial.frames import Origin, matrix_from_euler, state_error, wrapped
-from ....sim.parameters import Positive
+from ....sim.parameters import Count, Index, Positive
 from ....sim.signals import Flags, Floats
+from ....sim.tables.keys import TimeUnit
 from .metrics import Triple
 from .preparation import Installation
 
@@ -58,12 +59,19 @@ class TruthSource(Installation):
     truth_sigma_m: Annotated[
         Positive | None, "fixes of any quality up to this sigma are truth; by default fixed ones up to 0.1"
     ] = None
+    _: KW_ONLY
+    reference_topic: Annotated[str | None, "as topic, for the reference"] = None
+    reference_header_row: Annotated[Index | None, "as header_row, for the reference"] = None
+    reference_data_row: Annotated[Count | None, "as data_row, for the reference"] = None
+    reference_time_column: Annotated[str | None, "as time_column, for the reference"] = None
+    reference_time_unit: Annotated[TimeUnit | None, "as time_unit, for the reference"] = None
 
     def truth(self, fixes: Fixes, times_s: Floats) -> RecordedTruth:
         """At times that count from the first fix, and on the grid that starts there."""
         source, arm_m, start_s = fixes, self.lever_arm_m, fixes.times_s[0]
         if self.reference is not None:
-            source = read_reference(self.reference, self.reference_columns, self)
+            own = replace(self.any_table_format, **{key: getattr(self, f"reference_{key}") for key in OWN_KEYS})
+            source = read_reference(self.reference, self.reference_columns, own, self)
             source = source if source.dated and fixes.dated else recorded.in_week_of(source, start_s)
             arm_m = self.reference_arm_m or (arm_m if source.attitude_rad is None else (0.0, 0.0, 0.0))
         good, doubts = self._good_enough(source)

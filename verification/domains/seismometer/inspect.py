@@ -9,6 +9,7 @@ import numpy as np
 from ....sim.seismometer.formats import columns, stations
 from ....sim.seismometer.formats.reading import ReadOptions, format_of
 from ....sim.seismometer.recording import ACCELERATION, Channel
+from ....sim.tables.native.formats import native_format
 from ..findings import Inspection
 from ..front_ends import date_or_seconds
 
@@ -18,12 +19,15 @@ class SeismicReader(ReadOptions):
     """miniSEED, SAC and ObsPy's other formats, StationXML, K-NET, PEER AT2, ESM, AFAD and tables of acceleration."""
 
     domain: ClassVar[str] = "seismometer"
+    reads_logs: ClassVar[bool] = True
 
     def recognises(self, path: Path, head: bytes) -> bool:
+        if self.topic is not None and native_format(path):
+            return False  # a topic is shown with all of its fields
         return format_of(path) is not None or columns.is_accelerogram(path, self.table_format)
 
     def inspect(self, path: Path) -> Inspection:
-        if form := stations.metadata_format(path):
+        if not native_format(path) and (form := stations.metadata_format(path)):
             return Inspection(form, channels=[_epoch(name, epoch) for _, name, epoch in stations.read_epochs(path)])
         recording = self.read(path)
         channels = recording.channels

@@ -1,0 +1,88 @@
+"""A recording in stretches, between the gaps and impacts that no filter can carry its attitude across."""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+from ....sim.errors import InputError
+from ....sim.inertial import recorded
+from ....sim.inertial.upsets import Cause, Upset
+from .inputs import Inputs
+from .preparation import Installation
+
+_Result = TypeVar("_Result")
+_Settings = TypeVar("_Settings", bound=Installation)
+_LISTED = 3
+
+
+@dataclass(frozen=True)
+class Split:
+    """The `parts` of a recording, the `upsets` between them, and whether it was tried with fewer parts in vain."""
+
+    whole: Inputs
+    parts: list[Inputs]
+    upsets: list[Upset]
+    is_last_resort: bool
+
+    @classmethod
+    def at(cls, whole: Inputs, causes: Collection[Cause], is_last_resort: bool = False) -> "Split":
+        upsets = [upset for upset in whole.log.upsets if upset.cause in causes]
+        split = cls(whole, whole.parts(causes) if upsets else [whole], upsets, is_last_resort)
+        if not any(recorded.can_align(part.fixes) for part in split.parts):
+            raise InputError(
+                f"{whole.log.path} has {_listed(upsets)}. No stretch between those is long enough to align on: that "
+                "takes 10 s and 5 fixes. Give a longer log."
+            )
+        return split
+
+    @property
+    def longest(self) -> int:
+        sizes = [(recorded.can_align(part.fixes), part.duration_s) for part in self.parts]
+        return sizes.index(max(sizes))
+
+    @property
+    def notes(self) -> list[str]:
+        if not self.upsets:
+            return []
+        why = " It does not fit the fixes across that." if self.is_last_resort else ""
+        return [f"{self.whole.log.path} has {_listed(self.upsets)}.{why} The run is split there, and starts afresh."]
+
+    def name(self, index: int) -> str:
+        first_s, last_s = self.parts[index].log.times_s[[0, -1]] - self.whole.log.times_s[0]
+        return f"Part {index + 1} ({first_s:.1f} to {last_s:.1f} s of the log)"
+
+    def only_longest(self) -> list[str]:
+        if len(self.parts) == 1:
+            return []
+        return [f"{self.name(self.longest)} is the longest, and the only one judged. Times count from its start."]
+
+    def settings(self, stated: _Settings, index: int) -> _Settings:
+        """A stated heading is that at the first fix."""
+        is_first = self.parts[index].log.times_s[0] <= self.whole.fixes.times_s[0]
+        return stated if is_first else replace(stated, heading_deg=None)
+
+
+def split_as_needed(inputs: Inputs, always: Collection[Cause], run: Callable[[Split], _Result]) -> _Result:
+    """Run over the stretches between the upsets of these causes or, if that fails, between all upsets.
+
+    A dropout or an impact that spoils the attitude looks like a wrong clock or unit, so it is tried before those are
+    blamed.
+    """
+    split = Split.at(inputs, always)
+    others = [upset for upset in inputs.log.upsets if upset.cause not in always]
+    try:
+        return run(split)
+    except InputError as error:
+        if not others:
+            raise
+        try:
+            return run(Split.at(inputs, set(Cause), is_last_resort=True))
+        except InputError:
+            raise InputError(f"{error} The log also has {_listed(others)}.") from None
+
+
+def _listed(upsets: list[Upset]) -> str:
+    texts = [upset.text for upset in upsets[:_LISTED]]
+    if len(upsets) > _LISTED:
+        texts.append(f"and {len(upsets) - _LISTED:,} more")
+    return "; ".join(texts)
