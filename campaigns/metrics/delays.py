@@ -29,7 +29,9 @@ class Delay:
 
     def measure(self, batch: Batch) -> Outcomes:
         interval_s = batch.signals.interval_s
-        unit = getattr(batch.scenario, "time_unit", "epochs" if interval_s is None else "s")
+        unit = getattr(batch.scenario, "time_unit", None)
+        if unit is None or hasattr(batch.scenario, "table_format"):  # there the key states the unit of a file's clock
+            unit = "epochs" if interval_s is None else "s"
         if unit == "epochs":
             step = 1.0
         elif unit in _SECONDS and interval_s is not None:

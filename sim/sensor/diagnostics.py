@@ -60,7 +60,7 @@ def drift(log: SensorLog, process: Autoregression, epochs: int) -> tuple[Floats,
             evidence = f"its mean moves by {moved} over the recording, more than its noise explains"
         elif independent < _FEWEST_INDEPENDENT:
             evidence = (
-                f"it wanders so slowly that the recording holds only about {independent:.0f} independent value(s)"
+                f"it wanders so slowly that the recording holds fewer than {_FEWEST_INDEPENDENT} independent values"
             )
         else:
             continue
@@ -81,15 +81,6 @@ def _variances_of_means(log: SensorLog, column: int, length: int, epochs: int) -
             process = fit_autoregression(values, ages, MAX_ORDER)
             variances[part] = [process.covariance_of_mean(size)[0, 0] for size in (length, epochs)]
     return np.median(variances, axis=0)
-
-
-def recorded_drift(log: SensorLog, epochs: int) -> list[str]:
-    """A sentence for each column that drifts."""
-    if len(log) < FEWEST_ROWS:
-        return []
-    alone = (log.column(k) for k in range(len(log.columns)))
-    found = (drift(one, fit_autoregression(one.values, one.ages, MAX_ORDER), epochs)[1] for one in alone)
-    return [flaw.sentence for flaws in found for flaw in flaws]
 
 
 def changing_scale(innovations: Floats, name: str) -> tuple[float, list[Flaw]]:

@@ -96,3 +96,12 @@ def typical_size(kind: FaultKind, mean: float, sigma: float, epochs: int) -> flo
     """A size that a detector may just see within `epochs`, in readings with this mean and standard deviation."""
     special = {"ramp": sigma / epochs, "gain": sigma / math.hypot(mean, sigma), "noise": 1, "stuck": 1, "dropout": 1}
     return float(special.get(kind, sigma))
+
+
+def largest_change(kind: FaultKind, size: float, epochs: int) -> float:
+    """The most that a fault adds to a reading within `epochs`; 0 for a kind whose size is a ratio or a duration."""
+    if kind == "ramp":
+        return abs(size) * epochs
+    if kind in ("step", "spike", "oscillation"):
+        return abs(size)
+    return 0.0

@@ -58,10 +58,18 @@ class SensorLog:
             values=self.values[rows],
             times=self.times[rows],
             ages=ages_after((np.diff(rows) > 1) | (self.ages[rows[1:]] == 0))[: len(rows)],
-            with_missing=self.with_missing if keep.all() else None,
+            with_missing=self._with_missing_among(keep),
             elapsed_s=None if self.elapsed_s is None else self.elapsed_s[rows],
             beside={name: column[rows] for name, column in self.beside.items()},
         )
+
+    def _with_missing_among(self, keep: Flags) -> Floats | None:
+        """A row with a missing value is kept if the last whole row before it is."""
+        if self.with_missing is None:
+            return None
+        last_whole = np.cumsum(np.isfinite(self.with_missing).all(axis=1)) - 1
+        rows = self.with_missing[keep[np.clip(last_whole, 0, len(keep) - 1)]]
+        return rows if np.isnan(rows).any() else None
 
     def stretches(self, start: int = 0, stop: int | None = None) -> list[tuple[int, int]]:
         """(start, stop) of each run of rows without a gap."""

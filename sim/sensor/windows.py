@@ -1,8 +1,8 @@
 """What both scenarios share: the file, the window and the fault."""
 
 import math
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -13,18 +13,21 @@ from ..errors import InputError, suggest
 from ..parameters import Count, Index, Positive
 from ..signals import Floats, Truth
 from ..tables import DateOrder, DecimalMark
+from ..tables.keys import LayoutKeys, TimeColumnKey, TimeUnitKey
 from ..tables.names import parse_column
 from .faults import FaultKind, add_fault, size_unit, typical_size
-from .formats.table import read_log
+from .labels import Labelled
 from .log import SensorLog, example_log
+from .recording import Recording, find_files, read_recording
+from .selection import Selection, SelectionKeys, selection_of
 from .signals import SensorSignals
 
 
 @dataclass(frozen=True)
-class SensorWindows:
+class SensorWindows(SelectionKeys, LayoutKeys):
     """Trials of `epochs` readings, with a fault from `onset` on."""
 
-    file: Annotated[Literal["example"] | Path, "a table of healthy readings; 'example' generates one"]
+    file: Annotated[Literal["example"] | Path | tuple[Path, ...], "a log, a list or a pattern; 'example' makes one"]
     columns: Annotated[tuple[str, ...] | str, "names, or with no header positions from 0; by default all readings"] = ()
     epochs: Annotated[Count, "rows per trial"] = 60
     onset: Annotated[Index | None, "the first faulty and first evaluated epoch, from 0; by default the middle"] = None
@@ -32,10 +35,11 @@ class SensorWindows:
     fault_column: Annotated[str | None, "the column that fails; by default the first"] = None
     period_epochs: Annotated[float, Gt(2), "of an oscillation"] = 10.0
     dropout_to: Annotated[float | Literal["missing"], "the reading during a dropout; 'missing' is NaN"] = 0.0
-    time_column: Annotated[str | None, "its name, if it is not recognised"] = None
+    time_column: TimeColumnKey = None
     interval_s: Annotated[Positive | None, "the time between rows, in place of the file's"] = None
     date_order: Annotated[DateOrder | None, "where the dates leave it open"] = None
     decimal: Annotated[DecimalMark | None, "the decimal mark, where the numbers leave it open"] = None
+    time_unit: TimeUnitKey = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         if not 0 <= self._onset < self.epochs:
@@ -45,12 +49,25 @@ class SensorWindows:
     def _onset(self) -> int:
         return self.epochs // 2 if self.onset is None else self.onset
 
+    def input_files(self) -> list[Path]:
+        """The files that a pattern matches, so that the results hold their checksums too."""
+        given = self.file if isinstance(self.file, tuple | list) else [self.file]
+        return [path for path in find_files(self.file) if path not in map(Path, given)]
+
+    @cached_property
+    def recording(self) -> Recording:
+        """The chosen rows of each file, with its labelled faults."""
+        if self.file == "example":
+            if selection_of(self) != Selection():
+                raise InputError("The example has no `start`, `end`, `where` or `labels`. Set `file` to your own log.")
+            return _example()
+        paths = find_files(self.file)
+        return read_recording(paths, self.columns, self.table_format, self.interval_s, selection_of(self))
+
     @cached_property
     def log(self) -> SensorLog:
-        """The file's readings, (rows, columns), with their times, names and gaps."""
-        if self.file == "example":
-            return example_log()
-        return read_log(Path(self.file), self.columns, self.time_column, self.interval_s, self.date_order, self.decimal)
+        """The healthy readings of all files, (rows, columns), with their names and gaps."""
+        return self.recording.healthy
 
     @cached_property
     def _faulty(self) -> int:
@@ -100,3 +117,8 @@ class SensorWindows:
 def as_signals(log: SensorLog, values: Floats) -> SensorSignals:
     """From (trials, epochs, columns). One column loses its axis."""
     return SensorSignals(values[:, :, 0] if values.shape[2] == 1 else values, log.interval_s, log.columns)
+
+
+@cache
+def _example() -> Recording:
+    return Recording((Labelled(example_log()),))

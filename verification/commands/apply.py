@@ -19,6 +19,7 @@ from ..report.pages import plain_page
 from ..report.pieces import Table
 from ..results.status import Status
 from .inspect import find_reader
+from .verified import Verified, names_a_campaign, read_verified, verified_beside
 
 _OUTPUTS = ("report.html", "series.csv", "alarms.csv")
 _FURTHER_FILES = ".further-files"  # the names of those that a domain added, so that a later run knows them
@@ -51,11 +52,20 @@ class SubjectMaker:
     """Builds a fresh algorithm. Keyword defaults, such as a value read from the file, yield to the user's own."""
 
     component: Component
+    verified: Verified | None = None
+
+    @property
+    def scenario(self) -> Any:
+        """The scenario on which a campaign calibrates the algorithm; None without a campaign."""
+        return self.verified and self.verified.experiment.source().plugin
 
     def __call__(self, **defaults: Any) -> CheckedAlgorithm:
         component = self.component
         taken = {key: value for key, value in defaults.items() if key in component.declared()}
-        return CheckedAlgorithm(component.use, replace(component, parameters=taken | component.parameters).build())
+        component = replace(component, parameters=taken | component.parameters)
+        if self.verified is not None:
+            return self.verified.subject(component)
+        return CheckedAlgorithm(component.use, component.build())
 
 
 def apply(
@@ -71,11 +81,12 @@ def apply(
     """Run an algorithm over recordings, as `navbench apply` does.
 
     Args:
-        algorithm: A built-in name, "FILE.py:Class", "module:Class", a class, an instance, or a function from signals
-            to scores.
+        algorithm: A campaign's file or folder, or a run's folder, for its algorithm with its parameters and its
+            calibration. Or a built-in name, "FILE.py:Class", "module:Class", a class, an instance, or a function from
+            signals to scores.
         files: The recordings.
         out: The folder for report.html, series.csv, alarms.csv and the domain's own files; by default runs/apply.
-        overrides: Parameters of the algorithm, or of the domain's reader.
+        overrides: Parameters of the algorithm, or of the domain's reader. `algorithm` chooses among a campaign's.
         domain: Whose signals an algorithm of your own takes. By default the first file's format tells.
         isolate: False runs the algorithm in this process, where a debugger can follow it.
         timeout_s: The longest that one call of the algorithm may take.
@@ -92,13 +103,57 @@ def apply(
     try:
         if not paths:
             raise InputError("There is nothing to read. Name at least one file.")
-        use, given = documents.plugin_named(algorithm), documents.wrapped(dict(overrides or {}), ("overrides",))
-        component = catalog.component("algorithm", use, {}, Path.cwd(), getattr(use, "name", str(use)))
-        with one_worker(isolate, timeout_s, documents.unsendable([use, given])) as pool:
-            return pool.call(component.use, _apply, component, paths, folder, given, domain)
+        given = documents.wrapped(dict(overrides or {}), ("overrides",))
+        request = _request(algorithm, given, domain)
+        objects = [request.algorithm.code.given, request.algorithm.parameters, given]
+        with one_worker(isolate, timeout_s, documents.unsendable(objects)) as pool:
+            if request.verified is not None:
+                verified = request.verified.with_threshold(pool)
+                request = replace(request, algorithm=verified.experiment.algorithm, verified=verified)
+            return pool.call(request.algorithm.use, _apply, request, paths, folder)
     except NavbenchError:
         set_aside(folder, _earlier_files(folder, paths))
         raise
+
+
+@dataclass(frozen=True)
+class _Request:
+    algorithm: Component
+    overrides: dict[str, Any]
+    domain: str | None
+    verified: Verified | None = None
+    warnings: tuple[str, ...] = ()
+
+
+def _request(algorithm: Any, overrides: dict[str, Any], domain: str | None) -> _Request:
+    if names_a_campaign(algorithm):
+        others = {key: value for key, value in overrides.items() if key != "algorithm"}
+        return _as_verified(read_verified(algorithm, overrides.get("algorithm")), others, domain)
+    use = documents.plugin_named(algorithm)
+    component = catalog.component("algorithm", use, {}, Path.cwd(), getattr(use, "name", str(use)))
+    verified = verified_beside(use)
+    if verified is None:
+        return _Request(component, overrides, domain)
+    if not overrides and _domain_of(verified) == "sensor" and domain in (None, "sensor"):
+        return _as_verified(verified, overrides, domain)
+    warning = (
+        f"{use} runs with its own defaults and what --set gives, and not as {verified.origin} verifies it. For that, "
+        f"use: navbench apply {Path(verified.origin).parent} FILE"
+    )
+    return _Request(component, overrides, domain, warnings=(warning,))
+
+
+def _as_verified(verified: Verified, overrides: dict[str, Any], domain: str | None) -> _Request:
+    return _Request(verified.experiment.algorithm, overrides, domain or _domain_of(verified), verified)
+
+
+def _domain_of(verified: Verified) -> str | None:
+    """That of its scenario, unless a built-in algorithm tells its own."""
+    scenario, algorithm = verified.experiment.scenario.use, verified.experiment.algorithm.use
+    domain = scenario.partition(".")[0]
+    if ":" in scenario or domain not in catalog.built_in("application") or algorithm in catalog.built_in("application"):
+        return None
+    return domain
 
 
 def _earlier_files(folder: Path, inputs: list[Path]) -> list[str]:
@@ -124,20 +179,29 @@ def _front_end(algorithm: str, paths: list[Path], domain: str | None) -> Compone
     return catalog.component("application", target, {}, Path.cwd(), algorithm)
 
 
-def _apply(
-    algorithm: Component, paths: list[Path], folder: Path, overrides: dict[str, Any], domain: str | None
-) -> Application:
-    front_end = _front_end(algorithm.use, paths, domain)
+def _apply(request: _Request, paths: list[Path], folder: Path) -> Application:
+    algorithm, overrides, verified = request.algorithm, request.overrides, request.verified
+    front_end = _front_end(algorithm.use, paths, request.domain)
     own, readers = algorithm.declared(), front_end.declared()
     for key in overrides.keys() - own.keys() - readers.keys():
         raise InputError(f"--set {key}: {algorithm.use} has no such parameter. {suggest(key, own | readers)}")
-    algorithm = replace(algorithm, parameters={key: value for key, value in overrides.items() if key in own})
+    changed = {key: value for key, value in overrides.items() if key in own}
+    algorithm = replace(algorithm, parameters=algorithm.parameters | changed)
     front_end = replace(front_end, parameters={key: value for key, value in overrides.items() if key in readers})
-    found: Applied = front_end.build().apply(SubjectMaker(algorithm), paths)
+    found: Applied = front_end.build().apply(SubjectMaker(algorithm, verified), paths)
+    found.warnings.extend(request.warnings)
+    if verified is not None:
+        found.summary.insert(0, verified.summary)
+        found.warnings.extend(verified.warnings())
+        if changed:
+            found.warnings.append(f"With {', '.join(changed)} changed, it is not the algorithm that was verified.")
     if found.errors and not found.series:
         raise InputError("\n".join(found.errors))
-    described = algorithm.describe(), front_end.describe()
+    described = [algorithm.describe(), front_end.describe()]
     settings = described[0]["parameters"] | described[1]["parameters"]
+    if verified is not None:  # the scenario's keys take the place of the reader's defaults
+        described.append(verified.experiment.scenario.describe())
+        settings = {key: value for key, value in settings.items() if key in own or key in overrides}
     hashes = [[path.name, file_digest(path)] for path in paths if is_file(path)]
     hashes += [[file["file"], file["sha256"]] for part in described for file in part["inputs"].values()]
     hashes += [list(pair) for pair in described[0]["code"].items()]

@@ -37,9 +37,9 @@ def new(
         folder: Where to put the files.
         source: What to start from. By default, a small campaign and a detector in Python. With "c" or "octave", the
             same with the detector in that language. With a domain, such as "gbas", its campaign and a small algorithm
-            that reads its signals. With a table of healthy readings, a campaign and a detector for that sensor. With a
-            campaign file, a copy of it and of its plug-ins.
-        overrides: For a table that leaves them open, its `decimal` mark and its `date_order`.
+            that reads its signals. With a sensor's log, or a pattern that matches several, a campaign and a detector
+            for one of its columns. With a campaign file, a copy of it and of its plug-ins.
+        overrides: For a log: its `column`, and the keys of `sensor.recorded` that say how to read it and which rows.
 
     Returns:
         The files that were written, the campaign first.
@@ -55,12 +55,12 @@ def new(
 
 
 def _files(target: Path, source: str | PathLike[str], overrides: dict[str, Any]) -> dict[str, str | bytes]:
+    if isinstance(source, str | PathLike) and _is_several_files(Path(source)):
+        return _from_log(Path(source), target, overrides)
     is_monitor = isinstance(source, str) and source in _MONITORS and not is_file(Path(source))
     path, is_built_in = find_campaign(_STARTERS / "campaign.toml" if is_monitor else source)
     if path.suffix.lower() != ".toml" and not _NAMES_A_SCENARIO.search(read_head(path)):
-        from ..domains.sensor.starter import starter_campaign
-
-        return {"campaign.toml": starter_campaign(path, target, overrides), "detector.py": _plugin("sensor")}
+        return _from_log(path, target, overrides)
     if overrides:
         raise InputError("--set says how to read the table that --from names. For other values, edit the new files.")
     if is_monitor:
@@ -72,6 +72,21 @@ def _files(target: Path, source: str | PathLike[str], overrides: dict[str, Any])
         campaign = _FIRST_SCENARIO.sub(lambda found: mine + found[0], read_text(path), count=1)
         return {"campaign.toml": campaign, "plugin.py": _plugin(path.parent.name)}
     return _copy(path)
+
+
+def _is_several_files(path: Path) -> bool:
+    """A pattern of logs, or a log that is a folder, as a ROS 2 bag is."""
+    if path.is_dir():
+        from ...sim.tables.native.formats import native_format
+
+        return native_format(path) is not None
+    return not path.exists() and re.search(r"[*?\[]", str(path)) is not None
+
+
+def _from_log(path: Path, target: Path, overrides: dict[str, Any]) -> dict[str, str | bytes]:
+    from ..domains.sensor.starter.text import starter_files
+
+    return starter_files(path, target, overrides)
 
 
 def _plugin(domain: str) -> str:

@@ -3,7 +3,6 @@ import pytest
 
 from navbench.sim import InputError
 from navbench.sim.sensor import Recorded
-from support.sensor import write_log
 
 LEVELS = [1.5, 2.25, 0.5, 3.0]
 
@@ -64,12 +63,6 @@ def test_stamps_coarser_than_the_rate_are_uneven_but_no_gaps(tmp_path):
     scenario = recorded(tmp_path, "time_s,a\n" + "".join(f"{k // 4},{k % 3}\n" for k in range(401)))
     assert (scenario.recorded_trials, scenario.log.interval_s) == (200, 0.25)
     assert "uneven" in scenario.notes[0]
-
-
-def test_drift_is_named(tmp_path):
-    values = np.random.default_rng(1).standard_normal((4000, 2)) + np.linspace([0, 0], [0, 3], 4000)
-    (note,) = Recorded(write_log(tmp_path / "log.csv", values, "time_s,steady,warming")).notes
-    assert note.startswith("Drift in 'warming'")
 
 
 @pytest.mark.parametrize(

@@ -14,6 +14,7 @@ from ....sim.parameters import Positive
 from ....sim.sensor.formats.table import name_of, other_columns
 from ....sim.signals import Floats, Signals
 from ....sim.tables import Column
+from ....sim.tables.cells import plural
 from ....sim.tables.clock import Kind
 from ....sim.tables.clocks import chosen_column
 from ....sim.tables.keys import TableFormat
@@ -72,13 +73,14 @@ class ChartApplication(TableFormat):
         detection = subject.detect(Signals(values[None].copy()))
         score = judged_score(detection)[0]
         statistic = score if detection.statistic is None else detection.statistic[0]
-        starts = [start for start, _ in alarm_runs(detection)]
+        alarms = alarm_runs(detection)
+        starts, ends = [start for start, _ in alarms], [stop - 1 for _, stop in alarms]
         series = {"source": np.full(len(times), path.name), "time": times, "channel": np.full(len(times), name)}
         series |= {"statistic": statistic, "score": score}
         applied.series.append(series)
         assert applied.alarms is not None
-        applied.alarms.append({key: column[starts] for key, column in series.items()})
-        applied.summary.append(f"{path.name}: {len(starts)} alarm(s) in {len(values):,} rows of {name}.")
+        applied.alarms.append({key: column[starts] for key, column in series.items()} | {"end": times[ends]})
+        applied.summary.append(f"{path.name}: {plural(len(starts), 'alarm')} in {len(values):,} rows of {name}.")
         applied.warnings.extend(axis.table.warnings + notes)
         if axis.clock.kind is not Kind.ROWS:
             applied.warnings.extend(axis.notes)

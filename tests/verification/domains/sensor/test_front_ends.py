@@ -5,7 +5,7 @@ import pytest
 
 from navbench.campaigns.harness.scenario import CheckedScenario
 from navbench.sim import InputError
-from navbench.verification import apply, new, run
+from navbench.verification import apply, run
 from support.sensor import EPOCHS, ONSET, Mixture, Student, fitted_to, model_limit_rate, threshold_for, write_log
 
 
@@ -31,7 +31,7 @@ def test_apply_warns_of_another_rate_and_watches_no_counter(tmp_path):
     healthy, fast = write_log(tmp_path / "healthy.csv", values, "time_s,frame,p"), tmp_path / "fast.csv"
     write_log(fast, values, "time_ms,frame,p")
     done = apply("sensor.limit", [healthy, fast], tmp_path / "out", overrides={"healthy": healthy}, isolate=False)
-    assert "0 alarm(s) in 500 rows of p." in done.summary[0]
+    assert "0 alarms in 500 rows of p." in done.summary[0]
     counter, rate = done.warnings
     assert "'frame' counts the rows" in counter
     assert "fast.csv has a row every 0.0001 s" in rate
@@ -78,16 +78,6 @@ def test_the_engine_agrees_with_the_quadrature_of_the_error_rate_study(tmp_path,
     print(f"\n{noise}: engine {entry['estimate']:.3g}, quadrature {expected:.3g}")
     assert entry["verdict"] == verdict
     assert 0.5 < entry["estimate"] / expected < 2
-
-
-@pytest.mark.slow
-def test_new_from_a_log_chooses_a_column_that_the_model_fits(tmp_path):
-    values = np.column_stack([normal(6000).cumsum(), 3 + 0.1 * normal(6000)[::-1]])
-    log = write_log(tmp_path / "my log.csv", values, 'time_s,warming,"p ""A"" \\ $ (bar)"')
-    results = run(new(tmp_path / "mine", log)[0], tmp_path / "out", only=["RECORDED-FA", "MD", "model"], workers=0)
-    assert [entry["verdict"] for entry in results.requirements] == ["pass", "pass"]
-    assert "# warming: drift" in (tmp_path / "mine/campaign.toml").read_text("utf-8")
-    assert "Allan deviation and both tails" in (tmp_path / "out/report.html").read_text("utf-8")
 
 
 def test_a_detector_is_fitted_on_the_log_and_not_on_the_wider_model():

@@ -1,0 +1,81 @@
+"""A whole log with its alarms."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+
+from .....sim.sensor.labels import Labelled
+from .....sim.signals import Floats
+from ....report import plotting
+from ....report.pieces import Picture
+from ..monitoring import Monitored
+
+_MOST_COLUMNS = 8
+_MOST_MARKS = 500  # of alarms or of faults in a file; more cannot be told apart
+_MOST_NAMED_FILES = 12
+_HIGHEST_LINEAR_SCORE = 4.0
+
+
+def log_picture(files: Sequence[Labelled], monitored: Sequence[Monitored], calibrated: Sequence[int]) -> Picture:
+    """The readings and the score. `calibrated` is the number of each file's first rows that calibrated the detector."""
+    first = files[0].log
+    count = min(len(first.columns), _MOST_COLUMNS)
+    figure, panels = plotting.new_figure(count + 1, height_in=2.8 + 1.4 * count, share_x=True)
+    axes, label = _time_axes(files)
+    for file, found, times, rows in zip(files, monitored, axes, calibrated, strict=True):
+        alarms = np.array([alarm.first for alarm in found.alarms], dtype=int)[:: 1 + len(found.alarms) // _MOST_MARKS]
+        for panel, values in zip(panels[:-1], file.log.values.T, strict=False):
+            _line(panel, times, values, file)
+            panel.plot(times[alarms], values[alarms], "v", color=plotting.VERMILION, markersize=5, label="alarm")
+        _line(panels[-1], times, found.score, file)
+        for panel in panels:
+            _shade(panel, times, file, rows)
+        if 1 < len(files) <= _MOST_NAMED_FILES:
+            name = f" {plotting.literal(file.name)}"
+            panels[-1].text(times[0], 1, name, transform=panels[-1].get_xaxis_transform(), fontsize=7, va="bottom")
+    for panel, name in zip(panels[:-1], first.columns, strict=False):
+        panel.set_title(plotting.literal(name), loc="left", fontsize="medium")
+    _finish_score(panels[-1], label)
+    plotting.legend(figure, 4)
+    more = f" and {len(files) - 1} more, one after the other" if len(files) > 1 else ""
+    return plotting.picture(figure, f"{files[0].name}{more}: the readings, the detector's score and its alarms.")
+
+
+def _time_axes(files: Sequence[Labelled]) -> tuple[list[np.ndarray], str]:
+    """One file keeps its own times. Several follow each other, since their times may overlap or lie months apart."""
+    log = files[0].log
+    if len(files) == 1 and log.times.dtype.kind == "M":
+        return [log.times], "date"
+    if len(files) == 1:
+        return [log.times], "time (s)" if log.interval_s else "row or time"
+    edges = np.cumsum([0, *(len(file.log) for file in files)])
+    return np.split(np.arange(edges[-1]), edges[1:-1]), "row"
+
+
+def _line(panel: Axes, times: np.ndarray, values: Floats, file: Labelled) -> None:
+    """Thinned, and broken at each gap."""
+    shown = plotting.envelope(np.nan_to_num(values))
+    stretch = np.cumsum(file.log.ages == 0)[shown]
+    breaks = np.flatnonzero(np.diff(stretch)) + 1
+    x, y = np.insert(times[shown], breaks, times[shown][breaks]), np.insert(values[shown], breaks, np.nan)
+    panel.plot(x, y, color=plotting.BLUE, linewidth=0.7)
+
+
+def _shade(panel: Axes, times: np.ndarray, file: Labelled, calibrated: int) -> None:
+    if calibrated:
+        panel.axvspan(times[0], times[calibrated - 1], color=plotting.GREY, alpha=0.15, lw=0, label="calibration")
+    for first, stop in file.faults[:_MOST_MARKS]:
+        panel.axvspan(times[first], times[stop - 1], color=plotting.ORANGE, alpha=0.3, label="labelled fault")
+
+
+def _finish_score(panel: Axes, label: str) -> None:
+    panel.axhline(1.0, label="alarm level", **plotting.LIMIT_LINE)
+    panel.set(xlabel=label, ylabel="score")
+    if panel.get_ylim()[1] > _HIGHEST_LINEAR_SCORE:  # one wild score would flatten all that lies near the alarm level
+        panel.set_yscale("symlog", linthresh=1.0)
+        panel.set_ylim(bottom=min(panel.dataLim.ymin, 0.0))
+    if label == "date":
+        locator = AutoDateLocator()
+        panel.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))

@@ -1,0 +1,131 @@
+"""Chooses the column, the windows, the detector's margin and the limits of a first campaign.
+
+Whatever could flatter the detector is chosen on the calibration part. Of the rest, only its amount of evidence is used.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from .....algorithms.outputs import judged_score
+from .....algorithms.sensor import Adaptive
+from .....campaigns.harness.algorithm import CheckedAlgorithm
+from .....campaigns.statistics.intervals import proportion_bounds
+from .....sim.errors import InputError
+from .....sim.sensor import Recorded
+from ..answer.false_alarms import RISK, AlarmCount
+from ..answer.sensitivity import FaultTrials
+
+CALIBRATION_SHARE = 0.5
+# The detector's length, the evaluated epochs, and the judged windows that a log must then give. Longer is more
+# sensitive. A hundred windows can show a few percent of false alarms, and thirty a detection nine times in ten.
+_LAYOUTS = ((8, 30, 100), (8, 20, 100), (8, 10, 50), (4, 10, 50), (4, 5, 15))
+_MARGINS = (Adaptive.margin, 1.5, 1.2)  # a lower one is taken only where the step would be too large to be of use
+_USEFUL_STEP = 0.8  # of the range, which leaves room for more noise in the judged part
+_FEWEST_LEVELS = 5  # a column with fewer is a state or a switch
+_MOST_COLUMNS = 16
+_LIMITS = (0.05, 0.1, 0.2, 0.3, 0.5)
+_EXPECTED_FAILURES = 0.03  # of the unseen windows; most real columns give fewer false alarms
+_STEP_ALLOWANCE = 3.0  # from a step that is caught nine times in ten in the calibration to one that always is
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """A detector on one column.
+
+    Attributes:
+        scenario: The log's windows.
+        subject: The detector, calibrated.
+        step: The smallest step that it catches in the calibration part.
+    """
+
+    scenario: Recorded
+    subject: CheckedAlgorithm
+    step: float
+
+    @cached_property
+    def span(self) -> float:
+        return float(np.ptp(self.scenario.log.values))
+
+    @property
+    def is_of_use(self) -> bool:
+        return self.step <= _USEFUL_STEP * self.span
+
+    @property
+    def is_a_measurement(self) -> bool:
+        """False for a column that looks like a state, a clock or a running total."""
+        readings = self.scenario.log.values[: self.scenario.calibration_rows, 0]
+        changes = np.diff(readings)
+        rises, falls = int((changes > 0).sum()), int((changes < 0).sum())
+        return len(np.unique(readings)) >= _FEWEST_LEVELS and 10 * falls >= rises
+
+    @property
+    def required_step(self) -> float:
+        """To two digits, and never above the column's range."""
+        step = min(_STEP_ALLOWANCE * self.step or math.inf, self.span)
+        place = 10.0 ** (math.floor(math.log10(step)) - 1)
+        return float(f"{math.floor(step / place) * place:.2g}")
+
+    def limit(self, step: float) -> float:
+        """The tightest on false alarms, or on misses of this step, that the independent windows can show."""
+        scenario = self.scenario
+        signals, truth = scenario.cut(np.arange(scenario.recorded_trials), step)
+        score = judged_score(self.subject.detect(signals))
+        independent = AlarmCount.of(scenario.window_starts, int(truth.onset), signals.values, score).independent
+        bound = proportion_bounds(_EXPECTED_FAILURES * independent, independent, RISK)[1]
+        return next((limit for limit in _LIMITS if bound <= limit), _LIMITS[-1])
+
+
+def choose_plan(template: Recorded, names: list[str]) -> Plan:
+    """On the first of these columns that is a measurement and gives a step of use or, failing that, the nearest."""
+    plans, errors = [], []
+    for name in names[:_MOST_COLUMNS]:
+        try:
+            plan = _plan(replace(template, columns=(name,)))
+        except InputError as error:
+            errors.append(error)
+            continue
+        if plan.is_a_measurement and plan.is_of_use:
+            return plan
+        plans.append(plan)
+    if not plans:
+        raise errors[0]
+    return min(plans, key=lambda plan: (not plan.is_a_measurement, plan.step / plan.span))
+
+
+def _plan(template: Recorded) -> Plan:
+    scenario, length = _with_windows(template)
+    log, onset = scenario.log, 5 * length
+    starts = log.window_starts(scenario.epochs, 0, scenario.calibration_rows, scenario.epochs - onset)
+    plans = []
+    for margin in _MARGINS:
+        detector = Adaptive(length, margin)
+        try:
+            detector.fit(scenario.nominal())
+        except InputError as error:
+            raise InputError(f"{log.source}, column {log.columns[0]!r}: {error}") from None
+        subject = CheckedAlgorithm("sensor.adaptive", detector)
+        plans.append(
+            Plan(scenario, subject, FaultTrials(subject, log, starts, scenario.epochs, onset).smallest("step").size)
+        )
+        if plans[-1].is_of_use:
+            break
+    return plans[-1]
+
+
+def _with_windows(template: Recorded) -> tuple[Recorded, int]:
+    """The scenario with the longest windows of which the log holds enough, and the detector's length for them."""
+    log, split = template.log, template.calibration_rows
+    for length, evaluated, enough in _LAYOUTS:
+        epochs = 5 * length + evaluated
+        calibrating = len(log.window_starts(epochs, 0, split, evaluated))
+        judged = len(log.window_starts(epochs, split, None, evaluated))
+        if judged >= enough and calibrating >= max(enough / 2, _LAYOUTS[-1][2]):
+            return replace(template, epochs=epochs, onset=5 * length), length
+    length, evaluated, enough = _LAYOUTS[-1]
+    raise InputError(
+        f"{log.source} is too short: {log.columns[0]!r} has {log.extent}. It takes at least "
+        f"{2 * (5 * length + evaluated * enough)} healthy rows, and more if there are gaps. Record for longer."
+    )
