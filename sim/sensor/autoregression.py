@@ -80,6 +80,12 @@ class Autoregression:
         sums = [_steady_covariance(transition, covariance[:, [k]])[k, k] for k in range(len(self.mean))]
         return 2 * np.array(sums) / np.diag(covariance)[: len(self.mean)] ** 2 - 1
 
+    def frequency_response(self, epochs: int) -> np.ndarray:
+        """From each column's own innovations to it, at the frequencies of `numpy.fft.rfft`: (frequencies, columns)."""
+        delays = np.exp(-2j * np.pi * np.outer(np.fft.rfftfreq(epochs), np.arange(1, self.order + 1)))
+        whitening = np.eye(len(self.mean)) - np.tensordot(delays, self.coefficients, axes=1)
+        return np.diagonal(np.linalg.inv(whitening) @ self.mixing, axis1=1, axis2=2)
+
     def impulse_response(self, epochs: int) -> Floats:
         """What a unit innovation adds to each column at the lags from 0, (epochs, columns, innovations)."""
         transition, columns = _companion(self.coefficients), len(self.mean)

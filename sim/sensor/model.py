@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 from numba import njit
@@ -15,6 +15,7 @@ from .autoregression import Autoregression, fit_autoregression, square_root
 from .diagnostics import FEWEST_ROWS, MAX_ORDER, Flaw
 from .log import SensorLog
 from .quantisation import Grid, find_grid, unround
+from .reading_tails import FREQUENCIES, HiddenTails, above_floor, all_pass, fit_hidden_tails, unexplained_moments
 from .tails import CONFIDENCE, NORMAL_GRID, Distribution, fit_distribution
 
 _FEWEST_WINDOWS = 8
@@ -27,6 +28,7 @@ _STANDARD_ERRORS = 2.0
 # Heavy tails raise false alarms, but may hide misses. So with a fault, the quietest sixth of the trials has light ones:
 # a rare miss for want of noise is found there, and one that large values cause keeps most of its weight.
 _LIGHT_BELOW_SIGMAS = -1.0
+_STRAIGHT_SLOPE = 1e5  # innovations of up to a million sigmas pass through such a table, to ten digits
 _REACH, _PER_UNIT = float(NORMAL_GRID[-1]), (len(NORMAL_GRID) - 1) / float(np.ptp(NORMAL_GRID))
 
 
@@ -42,6 +44,7 @@ class SensorModel:
         offset_factor: Turns normal values into a trial's offset, (columns, columns).
         log_scale_sigma: The standard deviation of the logarithm of a trial's scale.
         flaws: Where the recording contradicts the model.
+        hidden: For each column, the tails that its innovations would not show.
     """
 
     epochs: int
@@ -51,6 +54,7 @@ class SensorModel:
     offset_factor: Floats
     log_scale_sigma: float
     flaws: tuple[Flaw, ...]
+    hidden: tuple[HiddenTails, ...]
 
     @cached_property
     def lead_epochs(self) -> int:
@@ -68,9 +72,12 @@ class SensorModel:
 
     def unrounded(self, noise: Floats) -> Floats:
         """(trials, epochs, columns) from noise (trials, noise_size). Each further `columns` values add an epoch."""
-        process, (quantiles, state_factor) = self.process, self._tables
+        return self._simulated(np.clip(noise, -_REACH, _REACH), self._tables[0])
+
+    def _simulated(self, noise: Floats, quantiles: Floats) -> Floats:
+        process, state_factor = self.process, self._tables[1]
         return _simulate(
-            np.clip(noise, -_REACH, _REACH),
+            noise,
             quantiles,
             state_factor,
             process.coefficients,
@@ -96,6 +103,41 @@ class SensorModel:
     def quietest(self) -> "SensorModel":
         """The model with nothing that adds alarms: light tails, and the recording's own level and scale."""
         return replace(self._light, offset_factor=np.zeros_like(self.offset_factor), log_scale_sigma=0.0)
+
+    @cached_property
+    def lightest(self) -> "SensorModel":
+        """As `quietest`, with the scale at its lower confidence bound too."""
+        scale = math.exp(-special.ndtri(CONFIDENCE) * self.log_scale_sigma / _STANDARD_ERRORS)
+        return replace(self.quietest, process=replace(self.process, mixing=scale * self.process.mixing))
+
+    def heavy_before_filter(self, noise: Floats) -> Floats:
+        """As `unrounded`, but from Student's t noise and a linear-phase filter with the same spectrum."""
+        columns, noise = len(self.grids), np.clip(noise, -_REACH, _REACH)
+        first = 1 + columns * (1 + self.process.order)
+        normal = noise[:, first:].reshape(len(noise), columns, -1)
+        tables, steps = self._input_quantiles, normal.shape[2]
+        inputs = np.stack([np.interp(normal[:, k], NORMAL_GRID, tables[k]) for k in range(columns)], axis=1)
+        # Only what sets them apart from Gaussian noise is held to the band above the floor, so no more noise is needed.
+        response = self.process.frequency_response(steps)
+        band = above_floor(response, np.array([one.floor for one in self.hidden])).T
+        spectrum = np.fft.rfft(normal) + band * np.fft.rfft(inputs - normal)
+        innovations = np.fft.irfft(all_pass(response).T * spectrum, steps)
+        noise[:, first:] = _as_normal(innovations.reshape(len(noise), -1))
+        return self._simulated(noise, _straight_quantiles(columns))
+
+    @cached_property
+    def _input_quantiles(self) -> list[Floats]:
+        return [one.input_quantiles for one in self.hidden]
+
+    def bent_after_filter(self, noise: Floats) -> Floats:
+        """As `unrounded`, but the innovations are Gaussian, and the readings get their tails after the filter."""
+        columns, noise = len(self.grids), np.clip(noise, -_REACH, _REACH)
+        gaussian = self.quietest._simulated(noise, np.tile(NORMAL_GRID, (columns, 1))) - self.process.mean
+        sigma = np.sqrt(np.diag(self.process.covariance_of_mean(1)))
+        normal = np.clip(gaussian / sigma, -_REACH, _REACH)
+        values = np.stack([one.bent(normal[:, :, k]) for k, one in enumerate(self.hidden)], axis=2)
+        level = self.process.mean + noise[:, 1 : 1 + columns] @ self.offset_factor.T
+        return level[:, None] + np.exp(self.log_scale_sigma * noise[:, :1, None]) * sigma * values
 
     def rounded(self, values: Floats) -> Floats:
         """The readings that the converter gives for values (trials, epochs, columns), which are overwritten."""
@@ -181,6 +223,9 @@ def fit_model(log: SensorLog, epochs: int) -> SensorModel:
         if not (distribution.low.is_bounded and distribution.high.is_bounded):
             flaws.append(Flaw("outliers", f"Outliers in {name!r}: no tail can be fitted to its most extreme values."))
     flaws += diagnostics.clustered_extremes(innovations, log.columns)
+    if process.order and not flaws:  # any other flaw would show here again
+        readings = values[log.ages >= process.order]
+        flaws += unexplained_moments(readings, innovations, partial(_filtered, process), log.columns)
 
     level_error = process.covariance_of_mean(len(log)) + wander
     offset = _STANDARD_ERRORS**2 * level_error + _unexplained_level(log, values, process, epochs)
@@ -188,7 +233,27 @@ def fit_model(log: SensorLog, epochs: int) -> SensorModel:
     scale_error = (1 + process.order + process.correlation_epochs.max()) / len(innovations)
     log_scale_sigma = min(_STANDARD_ERRORS * math.sqrt(scale_error + scale_change**2), 0.5)
     offset_factor = process.sigma[:, None] * square_root(offset / np.outer(process.sigma, process.sigma))
-    return SensorModel(epochs, process, distributions, grids, offset_factor, log_scale_sigma, tuple(flaws))
+    responses = process.frequency_response(FREQUENCIES)
+    hidden = tuple(map(fit_hidden_tails, values.T, innovations.T, responses.T))
+    return SensorModel(epochs, process, distributions, grids, offset_factor, log_scale_sigma, tuple(flaws), hidden)
+
+
+def _as_normal(innovations: Floats) -> Floats:
+    """The noise values that `_straight_quantiles` turns back into these innovations."""
+    return np.clip(innovations / _STRAIGHT_SLOPE, -_REACH, _REACH)
+
+
+def _straight_quantiles(columns: int) -> Floats:
+    return np.tile(_STRAIGHT_SLOPE * NORMAL_GRID, (columns, 1))
+
+
+def _filtered(process: Autoregression, innovations: Floats) -> Floats:
+    """The readings less their mean that these innovations, (rows, columns), give from a state of rest."""
+    columns, states = len(process.mean), process.order * len(process.mean)
+    noise = np.concatenate([np.zeros(1 + columns + states), _as_normal(innovations.T.ravel())])[None]
+    at_rest, zeros = np.zeros((states, states)), np.zeros((columns, columns))
+    quantiles = _straight_quantiles(columns)
+    return _simulate(noise, quantiles, at_rest, process.coefficients, process.mixing, zeros[0], zeros, 0.0, 0)[0]
 
 
 def _fit_process(log: SensorLog, values: Floats) -> Autoregression:

@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import ClassVar, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 
 from ..errors import InputError
+from ..parameters import NonNegative
 from ..protocols import Review
 from ..signals import Flags, Floats, Integers, Truth, epochs_covering
 from .left_out import BATCH_VALUES, LeftOut, PeakScores
@@ -23,6 +24,7 @@ from .windows import SensorWindows, as_signals
 _SIMULATED_PER_RECORDED = 4
 _FEWEST_SIMULATED = 4096
 _MOST_COMPARED_VALUES = 2**23
+_NEARLY_WHITE = 1.1  # in correlation epochs; the innovations are then the readings, and hide nothing
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,17 @@ class Fitted(SensorWindows):
     docs/domains/sensor.md has the method and its measured error rates.
     """
 
+    tails: Annotated[
+        Literal["heaviest", "lightest", "before_filter", "after_filter"],
+        "the others check a fail and a pass, and give no pass",
+    ] = field(default="heaviest", kw_only=True)
+    noise_growth: Annotated[NonNegative, "the share by which sigma grows, with the same spectrum"] = field(
+        default=0.0, kw_only=True
+    )
+    white_growth: Annotated[NonNegative, "the share by which sigma grows through added white noise"] = field(
+        default=0.0, kw_only=True
+    )
+
     # The model is wider than the log, and a detector that scaled its thresholds to it would use up that margin.
     fits_on_recording: ClassVar[bool] = True
 
@@ -49,7 +62,33 @@ class Fitted(SensorWindows):
     @property
     def noise_size(self) -> int:
         """The noise values per trial: those of its epochs, of a lead-in, and of its offset and scale."""
-        return self.model.noise_size
+        return self.model.noise_size + self._white_size
+
+    @property
+    def _white_size(self) -> int:
+        return self.epochs * len(self.log.columns) if self.white_growth else 0
+
+    @property
+    def pass_variants(self) -> dict[str, dict[str, Any]]:
+        """A pass must also hold with the tails that whitening would hide."""
+        if self.model.process.correlation_epochs.max() < _NEARLY_WHITE:
+            return {}
+        return {
+            "heavy tails before a linear-phase filter": {"tails": "before_filter"},
+            "tails that arise after the noise is filtered": {"tails": "after_filter"},
+        }
+
+    @property
+    def fail_variants(self) -> dict[str, dict[str, Any]]:
+        """A fail must not be owed to the model's caution."""
+        return {"the lightest tails that the log allows": {"tails": "lightest"}}
+
+    @property
+    def margins(self) -> dict[str, str]:
+        """A detector that whitens the readings may bear far less of white noise than of more of the same."""
+        if self.noise_growth or self.white_growth:
+            return {}
+        return {"noise_growth": "more sigma of the same noise", "white_growth": "more sigma from added white noise"}
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -78,7 +117,28 @@ class Fitted(SensorWindows):
         Returns:
             The readings and their truth.
         """
-        return self._read(self.model.unrounded_for_fault(noise) if fault else self.model.unrounded(noise), fault)
+        own, white = np.split(noise, [self.model.noise_size], axis=1)
+        return self._read(self._grown(self._unrounded(own, fault), white), fault)
+
+    def _unrounded(self, noise: Floats, fault: float) -> Floats:
+        if self.tails == "lightest":
+            return self.model.lightest.unrounded(noise)
+        if self.tails == "after_filter":
+            return self.model.bent_after_filter(noise)
+        if self.tails == "before_filter":
+            return self.model.heavy_before_filter(noise)
+        if fault:
+            return self.model.unrounded_for_fault(noise)
+        return self.model.unrounded(noise)
+
+    def _grown(self, values: Floats, white: Floats) -> Floats:
+        process = self.model.process
+        if self.noise_growth:
+            values = values + self.noise_growth * (values - process.mean)
+        if self.white_growth:
+            sigma = process.sigma * math.sqrt((1 + self.white_growth) ** 2 - 1)
+            values = values + sigma * white.reshape(values.shape)
+        return values
 
     def _read(self, values: Floats, fault: float) -> tuple[SensorSignals, Truth]:
         model = self.model
@@ -95,8 +155,11 @@ class Fitted(SensorWindows):
             limit: The rarest probability that the result is held to, if any.
 
         Returns:
-            Notes on the reach of the recording, and an objection for each contradiction.
+            Notes on the reach of the recording, and an objection for each contradiction. A model that the recording
+            contradicts supports no fail either.
         """
+        if self.tails != "heaviest":
+            return Review(objections=(f'With tails = "{self.tails}", the model is too mild to support a pass.',))
         found = [flaw.sentence for flaw in self.model.flaws]
         left_out = LeftOut(self.log, self._starts, self.epochs, self._onset).review(peak_scores, fault, limit)
         notes, objections = [self._reach(limit), *self._overbound_note(), *left_out.notes], [*left_out.objections]
@@ -106,8 +169,10 @@ class Fitted(SensorWindows):
             found += filter(None, [scores.contradiction(limit)])
             if fault and (sentence := self._flattery(peak_scores, fault, limit, scores.simulated < 1.0)):
                 objections.append(sentence)
-        refusal = "The recording contradicts the noise model, so the model supports no pass."
-        return Review(tuple(notes), (" ".join([refusal, *found]), *objections) if found else tuple(objections))
+        if found:
+            refusal = "The recording contradicts the noise model, so the model supports neither a pass nor a fail."
+            objections.insert(0, " ".join([refusal, *found, "Count on the log itself, with sensor.recorded."]))
+        return Review(tuple(notes), tuple(objections), ("fitted_tails",), contradicted=bool(found))
 
     def _flattery(self, peak_scores: PeakScores, fault: float, limit: float | None, misses: Flags) -> str | None:
         """A sentence, if the detector owes its alarms to what the model adds to the recording's noise."""
@@ -115,7 +180,7 @@ class Fitted(SensorWindows):
         def silent(simulate: Callable[[Floats], Floats]) -> Flags:
             peaks, done, epochs = [], 0, np.arange(self.epochs)
             for noise in self._draws(len(misses)):
-                signals, truth = self._read(simulate(noise), fault)
+                signals, truth = self._read(simulate(noise[:, : self.model.noise_size]), fault)
                 if limit is None:  # the share with no alarm by a random epoch is the mean delay, in windows
                     last = np.random.default_rng(done).integers(self._onset, self.epochs, (len(noise), 1))
                     truth = replace(truth, watch=(self._onset <= epochs) & (epochs <= last))

@@ -21,6 +21,7 @@ from ..results.models import CalibrationRecord
 from ..results.tuning import what_was_set
 from ..results.wording import number
 from .calibration import Calibrator, applied, numeric_parameter, with_metric
+from .model_checks import with_model_checks
 
 _MDE_STREAM = "mde as fault"
 
@@ -47,6 +48,7 @@ class Prepared:
     def measure(self) -> Evidence:
         goal, item = self.point.goal, self.point.item
         evidence = measure_risk(self.hypotheses, goal) if self.measurable else Evidence(None)
+        evidence = with_model_checks(evidence, self.hypotheses, goal)
         if self.measurable and isinstance(item, Requirement) and item.margin:
             evidence = with_margin(evidence, self._measure_moved, goal, item.margin, self.nominal(item.margin))
         found = evidence.notes
