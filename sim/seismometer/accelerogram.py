@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from scipy import fft
@@ -13,6 +13,7 @@ from scipy import fft
 from ..errors import InputError
 from ..parameters import Positive
 from ..signals import Floats
+from ..tables.keys import KEYS, TableFormat, with_prefix
 from ..units import STANDARD_GRAVITY_M_PER_S2 as G
 from .formats.reading import ReadOptions
 from .simulated import Shaking
@@ -20,7 +21,7 @@ from .simulated import Shaking
 _DAMPING = 0.6
 _PEAK_AT_SHARE = 0.15
 _SYNTHETIC_S = 30.0
-_ONLY_RECORDED = ("span_s", "channel", "response", "unit", "counts_per_m_per_s2")
+_ONLY_RECORDED = ("span_s", "channel", "response", "unit", "counts_per_m_per_s2", "table")
 _ONLY_SYNTHETIC = ("duration_s", "ground_hz", "low_cut_hz", "top_hz")
 
 
@@ -42,6 +43,7 @@ class Accelerogram(Shaking):
     response: Annotated[Path | None, "its StationXML"] = None
     unit: Annotated[str | None, "its unit, if it states none"] = None
     counts_per_m_per_s2: Annotated[Positive | None, "its sensitivity, if it is in counts"] = None
+    table: Annotated[dict[str, Any] | None, 'the keys of a table, such as { time_unit = "ms" }'] = None
 
     def __post_init__(self) -> None:
         for key in _ONLY_SYNTHETIC if self.file else _ONLY_RECORDED:
@@ -60,7 +62,13 @@ class Accelerogram(Shaking):
 
         assert self.file is not None
         path = Path(self.file)
-        channel, notes = ReadOptions(**{key: getattr(self, key) for key in _ONLY_RECORDED[1:]}).read_one(path)
+        options = {key: getattr(self, key) for key in _ONLY_RECORDED[1:-1]}
+        options |= TableFormat.from_keys(self.table or {}, "table").stated
+        try:
+            channel, notes = ReadOptions(**options).read_one(path)
+        except InputError as error:
+            raise InputError(with_prefix(str(error), "table.", KEYS)) from None
+        notes = [with_prefix(note, "table.", KEYS) for note in notes]
         try:
             values = channel.span(self.span_s, "span_s")
         except InputError as error:

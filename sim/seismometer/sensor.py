@@ -120,6 +120,7 @@ class Sensor(Noise):
     noise_response: Annotated[Path | None, "its StationXML"] = None
     noise_unit: Annotated[str | None, "its unit, if it states none"] = None
     noise_counts_per_m_per_s2: Annotated[Positive | None, "its sensitivity, if it is in counts"] = None
+    noise_table: Annotated[dict[str, Any] | None, 'the keys of a table, such as { time_unit = "ms" }'] = None
 
     def __post_init__(self) -> None:
         changed = [entry.name for entry in fields(self) if getattr(self, entry.name) != entry.default]
@@ -138,7 +139,9 @@ class Sensor(Noise):
         if self.noise_file is None:
             return None
         options = {key: getattr(self, f"noise_{key}") for key in ("channel", "response", "unit", "counts_per_m_per_s2")}
-        return StaticRecord.read(Path(self.noise_file), self.noise_span_s, self.rate_hz, options)
+        return StaticRecord.read(
+            Path(self.noise_file), self.noise_span_s, self.rate_hz, options, self.noise_table or {}
+        )
 
     @property
     def interval_s(self) -> float:

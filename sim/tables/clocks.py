@@ -10,7 +10,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from ..errors import InputError
-from . import dated
+from . import dated, days
 from .clock import Clock, Kind, known
 from .counts import count_clock, stated_unit_s, with_nanoseconds, with_week
 from .exports import export_clocks
@@ -131,6 +131,7 @@ class _Search:
             yield partial(dated.parts_clock, table, parts, next(iter(self._dates), None))
         yield from (partial(self._count, column) for column in self._numeric(lambda c: _TIME.fullmatch(c.key)))
         yield self._calendar
+        yield self._geodetic_days
         yield from (partial(self._if_rising, column) for column in self._numeric(_may_be_time))
         if not table.names:
             yield partial(dated.unnamed_parts_clock, table, self.columns)
@@ -146,6 +147,8 @@ class _Search:
             return (
                 dated.date_clock(table, self._dates[0], first) if self._dates else dated.time_of_day_clock(table, first)
             )
+        if len(columns) == 1 and (clock := replace(self, columns=[first])._geodetic_days()):
+            return clock
         if len(columns) == 1:
             return self._count(first)
         if len(columns) == 2 and re.search("nanosec|nsec", name_key(columns[1].header) + columns[1].key):
@@ -164,6 +167,16 @@ class _Search:
         if self._dates:
             return dated.date_clock(self.table, self._dates[0], next(iter(self._times_of_day), None))
         return dated.time_of_day_clock(self.table, self._times_of_day[0]) if self._times_of_day else None
+
+    def _geodetic_days(self) -> Clock | None:
+        for column in self._numeric(lambda c: c.key == "mjd"):
+            return Clock.of_dates((column,), days.from_mjd(self.table, column))
+        for column in self._numeric(lambda c: any(map(c.answers_to, days.DECIMAL_YEAR_NAMES))):
+            if days.holds_decimal_years(self.table, column):
+                table = self.table.select(slice(None))  # with warnings of its own
+                dates = days.from_decimal_year(table, column).astype("datetime64[s]")
+                return Clock.of_dates((column,), dates).noting(table.warnings[-1])
+        return None
 
     def _count(self, column: Column) -> Clock:
         if parts := [other for other in self.columns if other.key == "nanoseconds" and other != column]:

@@ -32,7 +32,7 @@ _PARTS = {
 }
 _PART_S = {"hour": 3600, "minute": 60, "second": 1, "millisecond": 1e-3, "microsecond": 1e-6}
 _USUAL_ORDER = ("year", "month", "day", "hour", "minute", "second")
-_DAY_NAMES = re.compile(r"date|ymd|yyyymmdd|datum")
+_DAY_NAMES = re.compile(r"date|datetime|ymd|yyyymmdd|datum")
 _HMS_NAMES = re.compile(r"(utc)?time(utc)?|utc|hms|hhmmss")
 _ORDER_WORDS = {"dmy": "day", "mdy": "month", "ymd": "year"}
 _EVEN_STEPS = 2.5
@@ -46,7 +46,7 @@ def holds_dates(table: Table, column: Column) -> bool:
     """Digits alone are a date if they go down to the minute, as in 202401311230, or if the name says so."""
     text = _middle_text(table, column)
     if text.isdecimal():
-        is_named = bool(_DAY_NAMES.fullmatch(column.key)) or (column.key == "datetime")
+        is_named = bool(_DAY_NAMES.fullmatch(column.key))
         is_timed = len(text) > 8 and text[:2] in ("19", "20") and bool(re.search("time|date|^$", column.key))
         return is_date(text) and (is_named or is_timed)
     return table.holds_dates(column) and not table.holds_numbers(column)

@@ -1,8 +1,11 @@
 """The keys by which a user states what a table leaves open. They are the same in every domain and command."""
 
+import re
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
 from typing import Annotated, Any, Literal, TypeAlias
 
+from ..errors import InputError, suggest
 from ..parameters import Count, Index
 from .dates import DateOrder
 from .numbers import DecimalMark
@@ -50,6 +53,21 @@ class TableFormat(LayoutKeys):
         if isinstance(self.missing, list):  # a format is a key of caches
             object.__setattr__(self, "missing", tuple(self.missing))
 
+    @classmethod
+    def from_keys(cls, keys: Mapping[str, Any], name: str) -> "TableFormat":
+        """From the table of keys that a scenario's parameter `name` holds."""
+        if not keys:
+            return UNSTATED
+        for key in keys.keys() - set(KEYS):
+            raise InputError(f"{name} has the unknown key {key!r}. {suggest(key, KEYS)}")
+        from pydantic import TypeAdapter, ValidationError
+
+        try:
+            return TypeAdapter(cls).validate_python(dict(keys))
+        except ValidationError as error:
+            first = error.errors()[0]
+            raise InputError(f"{name}.{first['loc'][0]} = {first['input']!r}: {first['msg'].lower()}.") from None
+
     @property
     def stated(self) -> dict[str, Any]:
         """The keys that were set."""
@@ -58,3 +76,9 @@ class TableFormat(LayoutKeys):
 
 
 UNSTATED = TableFormat()
+KEYS = tuple(key.name for key in fields(TableFormat))
+
+
+def with_prefix(message: str, prefix: str, keys: Iterable[str]) -> str:
+    """A message about a second file, whose advice then names that file's keys: fix_time_unit for time_unit."""
+    return re.sub(rf"(\b[Ss]et `?|with `)({'|'.join(keys)})\b", rf"\1{prefix}\2", message)

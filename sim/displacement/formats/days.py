@@ -1,127 +1,73 @@
-"""The ways in which files of positions spell a day."""
+"""Which column of a table of positions tells the day. `sim.tables` reads it."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ...signals import Flags, Floats, Integers
-from ...tables import Column, Table
-from ..signals import YEAR_DAYS
+from ...errors import InputError
+from ...tables import Column, Table, days
+from ...tables.clocks import Need, find_clock
+from ...tables.days import Days
+from ...tables.keys import TableFormat
 
-Days = NDArray[np.datetime64]
-
-FIRST_YEAR, LAST_YEAR = 1970, 2200
-FIRST_MJD, LAST_MJD = 40587, 124958
-# What holds for a whole file is decided on these, so that later rows cannot change it.
-FIRST_ROWS = 30
-# Three decimals are the fewest that tell days apart.
-DECIMAL_YEAR = re.compile(r"(?:19[7-9]|2[01]\d)\d[.,]\d{3,}")
-ORDINAL_DATE = re.compile(r"((?:19|2[01])\d\d)[-:/_ ]?([0-3]\d\d)(?:[.,]0+)?")
-
-_MJD_ZERO, _J2000_MJD = np.datetime64("1858-11-17"), 51544.5
-# A decimal year with four decimals is rounded by up to 0.02 days.
-_ROUNDING_DAYS = 0.03
-
-
-def from_mjd(table: Table, column: int | Column) -> Days:
-    mjd = table.numbers(column)
-    problem = f"is no Modified Julian Day from {FIRST_YEAR} to {LAST_YEAR}"
-    _check(table, column, (mjd < FIRST_MJD) | (mjd > LAST_MJD), problem)
-    return _MJD_ZERO + np.floor(mjd * 86400).astype("timedelta64[s]")
+_DATE_NAMES = (
+    "date",
+    "yyyymmdd",
+    "ymd",
+    "datetime",
+    "timestamp",
+    "time",
+    "epoch",
+    "day",
+    "datum",
+    "yyyyddd",
+    "yyyydoy",
+)
 
 
-def from_calendar(table: Table, year: int | Column, month: int | Column, day: int | Column) -> Days:
-    months = _years(table, year) + (_whole(table, month, 1, 12, "month") - 1).astype("timedelta64[M]")
-    days = months.astype("datetime64[D]") + (_whole(table, day, 1, 31, "day") - 1).astype("timedelta64[D]")
-    _check(table, day, days.astype("datetime64[M]") != months, "is no day of that month")
-    return days
+def named_days(table: Table, column: Column | None, stated: TableFormat) -> Days:
+    """From the user's `column`; or from a date, an MJD, a year with its day or month and day, or a decimal year."""
+    is_stated, decimal = column is not None, next(filter(None, map(table.find, days.DECIMAL_YEAR_NAMES)), None)
+    if column is None:
+        year, month, day = table.find("year", "yyyy", "yr"), table.find("month"), table.find("day")
+        day_of_year = table.find("doy", "day of year", "dayofyr")
+        column = table.find("mjd") or table.find("date")
+        if column is None and year and day_of_year:
+            return days.from_day_of_year(table, year, day_of_year, decimal)
+        if column is None and year and month and day:
+            return days.from_calendar(table, year, month, day)
+        column = column or next(filter(None, map(table.find, _DATE_NAMES)), None) or decimal
+        column = column or next((one for one in table.columns[:2] if days.holds_decimal_years(table, one)), None)
+    if column is None:
+        if (dates := _from_the_time_axis(table, stated)) is not None:
+            return dates
+        raise InputError(
+            f"{table.path} has no column named date, mjd or decimal year, nor year and doy. Name the column of days "
+            "with the setting date=COLUMN."
+        )
+    first = table.texts(column)[0]
+    # Five digits may as well be a spreadsheet's day number, unless that would lie after 2036.
+    if "mjd" in column.header.lower() or (is_stated and re.fullmatch(r"[56]\d{4}([.,]\d*)?", first)):
+        return days.from_mjd(table, column)
+    # Seven digits under `time` are as likely milliseconds.
+    if days.ORDINAL_DATE.fullmatch(first) and (is_stated or not first[:7].isdecimal() or "time" not in column.key):
+        return days.from_ordinal(table, column)
+    if (column == decimal and days.DECIMAL_YEAR.fullmatch(first)) or days.holds_decimal_years(table, column):
+        return days.from_decimal_year(table, column)
+    if column == decimal:
+        raise table.error(0, column, "is no decimal year that tells the day. Write it with four decimals.")
+    dates = _from_the_time_axis(table, replace(stated, time_column=str(column.index)))
+    return table.times(column) if dates is None else dates
 
 
-def from_day_of_year(table: Table, year: int | Column, day: int | Column, decimal: int | Column | None = None) -> Days:
-    """1 January is day 1, unless the column `decimal` of decimal years, or a day 0, shows that it is day 0."""
-    years, numbers = _years(table, year), _whole(table, day, 0, 366, "day of the year")
-    if decimal is not None and _counts_from_zero(table.numbers(decimal, allow_missing=True), years, numbers):
-        return _ordinal(table, day, years, numbers + 1)
-    return _ordinal(table, day, years, _from_one(table, numbers))
-
-
-def from_ordinal(table: Table, column: int | Column) -> Days:
-    """A year and its day in one cell, as in 2016306 or 2016-306."""
-    found = [ORDINAL_DATE.fullmatch(text) for text in table.texts(column)]
-    _check(table, column, np.array([match is None for match in found]), "is no year and day like those above it")
-    years, numbers = np.array([match.groups() for match in found if match], dtype=np.int64).T
-    return _ordinal(table, column, (years - 1970).astype("datetime64[Y]"), _from_one(table, numbers))
-
-
-def from_decimal_year(table: Table, column: int | Column) -> Days:
-    """Centres differ in the length of their year and in the hour that they stamp. The first rows tell which is used."""
-    decimal = table.numbers(column)
-    _check(table, column, (decimal < FIRST_YEAR) | (decimal > LAST_YEAR), "is no decimal year")
-    years = (np.floor(decimal) - 1970).astype("datetime64[Y]")
-    new_year = (years.astype("datetime64[D]") - _MJD_ZERO).astype(float)
-    clocks = [new_year + decimal % 1 * length for length in (_lengths(years), YEAR_DAYS)]
-    clocks.append(_J2000_MJD + (decimal - 2000) * YEAR_DAYS)
-    readings = [mjd - hour_share for hour_share in (0.5, 0.0) for mjd in clocks]
-    misfits = np.array([np.abs(mjd - np.rint(mjd))[:FIRST_ROWS].mean() for mjd in readings])
-    best = readings[int((misfits <= misfits.min() + _ROUNDING_DAYS).argmax())]
-    days = _MJD_ZERO + np.rint(best).astype("timedelta64[D]")
-    table.warnings.append(
-        f"{table.path} gives only decimal years, whose meaning differs between centres by up to a day. "
-        f"{table.texts(column)[0]} was read as {days[0]}."
-    )
-    return days
-
-
-def _counts_from_zero(decimal: Floats, years: Days, numbers: Integers) -> bool:
-    """Whether the decimal year is that of noon on the day after the one that the numbers would name from 1."""
-    share = (decimal - 1970 - years.astype(np.int64))[:FIRST_ROWS]
-    leads = [share * length - numbers[:FIRST_ROWS] for length in (_lengths(years[:FIRST_ROWS]), YEAR_DAYS)]
-
-    def misfit(*expected: float) -> float:
-        return min(float(np.median(np.abs(lead - days))) for lead in leads for days in expected)
-
-    return misfit(0.5) < min(misfit(-1.0, -0.5, 0.0), 4 * _ROUNDING_DAYS)
-
-
-def _from_one(table: Table, numbers: Integers) -> Integers:
-    if numbers.all():
-        return numbers
-    line = table.lines[numbers.argmin()]
-    table.warnings.append(f"{table.path}, line {line} has a day 0, so 1 January is taken as day 0 in every row.")
-    return numbers + 1
-
-
-def _ordinal(table: Table, column: int | Column, years: Days, numbers: Integers) -> Days:
-    days = years.astype("datetime64[D]") + (numbers - 1).astype("timedelta64[D]")
-    _check(table, column, days.astype("datetime64[Y]") != years, "is no day of that year")
-    return days
-
-
-def _lengths(years: Days) -> Floats:
-    return ((years + 1).astype("datetime64[D]") - years.astype("datetime64[D]")).astype(float)
-
-
-def _years(table: Table, column: int | Column) -> Days:
-    years = _whole(table, column, FIRST_YEAR, LAST_YEAR, f"year from {FIRST_YEAR} to {LAST_YEAR}")
-    return (years - 1970).astype("datetime64[Y]")
-
-
-def _whole(table: Table, column: int | Column, least: int, most: int, what: str) -> Integers:
-    values = table.numbers(column)
-    _check(table, column, (values < least) | (values > most) | (values % 1 != 0), f"is no {what}")
-    return values.astype(np.int64)
-
-
-def _check(table: Table, column: int | Column, wrong: Flags, problem: str) -> None:
-    if wrong.any():
-        raise table.error(int(wrong.argmax()), column, f"{problem}. Correct it or remove the row.")
-
-
-def holds_decimal_years(table: Table, column: int | Column) -> bool:
-    """Whether a column holds decimal years a day or a week apart. Seconds from 2011.968 on do not."""
-    texts = [text for text in table.texts(column)[:FIRST_ROWS] if DECIMAL_YEAR.fullmatch(text)]
-    if 2 * len(texts) <= min(len(table), FIRST_ROWS) or len(texts) < 2:
-        return False
-    steps_days = np.abs(np.diff([float(text.replace(",", ".")) for text in texts])) * YEAR_DAYS
-    return any((np.abs(steps_days - usual) < 0.3).mean() >= 0.4 for usual in (1, 7))
+def _from_the_time_axis(table: Table, stated: TableFormat) -> Days | None:
+    """None if the times are no dates."""
+    clock = find_clock(table, stated, need=Need.SOME)
+    if clock.origin is None:
+        return None
+    if np.isnan(clock.ticks).any():
+        row = int(np.isnan(clock.ticks).argmax())
+        raise table.error(row, clock.columns[0], "is a missing value. Fill it in or remove the row.")
+    table.warnings.extend(clock.notes)
+    return clock.origin + np.rint(clock.ticks * 1e6).astype("timedelta64[us]")

@@ -8,10 +8,9 @@ import numpy as np
 
 from ...errors import InputError
 from ...signals import Flags, Floats
-from ...tables import Table
+from ...tables import Table, days
+from ...tables.days import FIRST_MJD, FIRST_YEAR, LAST_MJD, Days, from_calendar, from_day_of_year, from_mjd
 from ..signals import YEAR_DAYS
-from . import days
-from .days import FIRST_MJD, FIRST_YEAR, LAST_MJD, Days, from_calendar, from_day_of_year, from_mjd
 from .named_columns import names_positions
 
 _NGL_DATE = re.compile(r"\d\d[a-z]{3}\d\d", re.I)

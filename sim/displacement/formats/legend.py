@@ -31,3 +31,9 @@ def read_legend(table: Table) -> Legend | None:
     # One unit at the end of the line holds for all columns. One at each sigma says nothing of the positions.
     only_sigmas = len(units) > 1 and sigmas is not None and units[0].start() > sigmas.start()
     return Legend(order, None if only_sigmas else units[0][1], units[-1][1])
+
+
+def unit_in_preamble(table: Table) -> str | None:
+    """From a line like `# unit: mm`."""
+    found = (re.fullmatch(r"\W*units?\s*[:=]\s*(mm|cm|m)\s*", line, re.I) for line in table.preamble)
+    return next((match[1].lower() for match in found if match), None)

@@ -1,11 +1,9 @@
-"""Finding the date, the positions and their sigmas in a table by the names of its columns."""
+"""Finding the positions and their sigmas in a table by the names of its columns."""
 
 import re
 
 from ...errors import InputError
 from ...tables import Column, Table
-from . import days
-from .days import Days
 
 MM_PER_UNIT = {"mm": 1.0, "cm": 10.0, "m": 1000.0}
 _WORDS = {
@@ -16,8 +14,6 @@ _WORDS = {
 _POSITION_FORMS = ("{}", "d{}", "delta{}", "{}displacement", "{}position", "{}offset")
 _SIGMA_WORDS = ("sig", "sigma", "sd", "std", "stddev", "stddeviation", "err", "error")
 _SIGMA_FORMS = ("s{}", *(word + "{}" for word in _SIGMA_WORDS), *("{}" + word for word in _SIGMA_WORDS))
-_DATE_NAMES = ("date", "yyyymmdd", "datetime", "timestamp", "time", "epoch", "day", "datum", "yyyyddd", "yyyydoy")
-_DECIMAL_YEAR_NAMES = ("decimal year", "dec year", "dec yr", "decimal date", "yyyy.yyyy", "yyyy.decm")
 _WITH_STRANGE_UNIT = re.compile(r"(east|north|up)[\s_]+([^\W_]+)", re.I)
 
 
@@ -78,36 +74,3 @@ def has_calendar_column(table: Table) -> bool:
 def is_daily(cells: list) -> bool:
     """False for a log with many rows a day; True also for a series that was pasted in twice."""
     return 3 * len(set(cells)) > len(cells)
-
-
-def named_days(table: Table, setting: str | int | None) -> Days:
-    """From a date, an MJD, a year with its day, or a year, month and day; failing those, from a decimal year."""
-    column = None if setting is None else chosen(table, setting)
-    decimal = next(filter(None, map(table.find, _DECIMAL_YEAR_NAMES)), None)
-    if column is None:
-        year, month, day = table.find("year", "yyyy", "yr"), table.find("month"), table.find("day")
-        day_of_year = table.find("doy", "day of year", "dayofyr")
-        column = table.find("mjd") or table.find("date")
-        if column is None and year and day_of_year:
-            return days.from_day_of_year(table, year, day_of_year, decimal)
-        if column is None and year and month and day:
-            return days.from_calendar(table, year, month, day)
-        column = column or next(filter(None, map(table.find, _DATE_NAMES)), None) or decimal
-        column = column or next((one for one in table.columns[:2] if days.holds_decimal_years(table, one)), None)
-    if column is None:
-        raise InputError(
-            f"{table.path} has no column named date, mjd or decimal year, nor year and doy. Name the column of days "
-            "with the setting date=COLUMN."
-        )
-    first = table.texts(column)[0]
-    # Five digits may as well be a spreadsheet's day number, unless that would lie after 2036.
-    if "mjd" in column.header.lower() or (setting and re.fullmatch(r"[56]\d{4}([.,]\d*)?", first)):
-        return days.from_mjd(table, column)
-    # Seven digits under `time` are as likely milliseconds.
-    if days.ORDINAL_DATE.fullmatch(first) and (setting or not first[:7].isdecimal() or "time" not in column.key):
-        return days.from_ordinal(table, column)
-    if (column == decimal and days.DECIMAL_YEAR.fullmatch(first)) or days.holds_decimal_years(table, column):
-        return days.from_decimal_year(table, column)
-    if column == decimal:
-        raise table.error(0, column, "is no decimal year that tells the day. Write it with four decimals.")
-    return table.times(column)

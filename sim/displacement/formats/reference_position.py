@@ -5,7 +5,7 @@ import numpy as np
 from ...earth import enu_from_ecef, geodetic_from_ecef
 from ...signals import Floats, Integers
 from ...tables import Table
-from .days import FIRST_ROWS
+from ...tables.days import FIRST_ROWS
 
 _XYZ = (3, 4, 5)
 _RADII_M = (6.3e6, 6.4e6)

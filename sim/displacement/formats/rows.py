@@ -5,8 +5,8 @@ import numpy as np
 from ...errors import InputError
 from ...signals import Floats, Integers
 from ...tables import Table
+from ...tables.days import FIRST_ROWS, Days
 from . import named_columns
-from .days import FIRST_ROWS, Days
 
 _LISTED = 5
 

@@ -13,14 +13,15 @@ import numpy as np
 from ...errors import InputError
 from ...signals import Floats, Integers
 from ...tables import Column, DateOrder, DecimalMark, Table
-from ...tables.keys import UNSTATED, LayoutKeys, TableFormat
+from ...tables.days import FIRST_ROWS, Days
+from ...tables.keys import UNSTATED, LayoutKeys, TableFormat, TimeUnitKey
 from ...tables.reader import open_table, peek_stated
 from ..signals import COMPONENTS, Positions, held
 from . import layouts, named_columns
-from .days import FIRST_ROWS, Days
+from .days import named_days
 from .fill_values import fill_values, suspect_jumps
 from .layouts import ColumnFormat
-from .legend import Legend, read_legend
+from .legend import Legend, read_legend, unit_in_preamble
 from .meridians import on_first_meridian
 from .named_columns import MM_PER_UNIT
 from .reference_position import on_first_reference
@@ -87,6 +88,7 @@ class SeriesReader(LayoutKeys):
     east: Annotated[str | int | None, "the column of east, by name or number"] = None
     north: Annotated[str | int | None, "the column of north, by name or number"] = None
     up: Annotated[str | int | None, 'the column of up; "none" leaves up out, in any format'] = None
+    time_unit: TimeUnitKey = None
     date_order: Annotated[DateOrder | None, "of a table whose dates are ambiguous"] = None
     decimal: Annotated[DecimalMark | None, "the decimal mark of a table whose numbers are ambiguous"] = None
 
@@ -104,7 +106,8 @@ class SeriesReader(LayoutKeys):
             times, columns = layout.days(table), self._by_legend(table, layout)
         elif layout is None:
             columns = self._named(table)
-            times = named_columns.named_days(table, self.date)
+            chosen = None if self.date is None else named_columns.chosen(table, self.date)
+            times = named_days(table, chosen, self.table_format)
         else:
             times, columns = layout.days(table), self._fixed(table, layout)
         layouts.refuse_other_stations(table)
@@ -166,6 +169,7 @@ class SeriesReader(LayoutKeys):
 
     def _named(self, table: Table) -> dict[str, "_Component"]:
         found: dict[str, _Component] = {}
+        unit = self.unit or unit_in_preamble(table)
         for name, setting in zip(COMPONENTS, (self.east, self.north, self.up), strict=True):
             if name == "up" and setting == "none":
                 continue
@@ -183,16 +187,16 @@ class SeriesReader(LayoutKeys):
                 )
             if any(part.position == column.index for part in found.values()):
                 raise InputError(f"{table.path}, {column.label} would be read as two components. Correct the settings.")
-            if not (column.unit or self.unit):
+            if not (column.unit or unit):
                 raise UnitUnknownError(
                     f"{table.path}, {column.label} states no unit. Put mm, cm or m in the header, as in '{name}_mm', "
                     "or give the setting unit, as in --set unit=mm."
                 )
-            scale, sigma = _scale(table, column, self.unit), named_columns.sigma_column(table, name)
-            if sigma is None or (sigma.unit or self.unit) not in MM_PER_UNIT:
+            scale, sigma = _scale(table, column, unit), named_columns.sigma_column(table, name)
+            if sigma is None or (sigma.unit or unit) not in MM_PER_UNIT:
                 found[name] = _Component(column.index, scale, None, scale)
             else:
-                found[name] = _Component(column.index, scale, sigma.index, _scale(table, sigma, self.unit))
+                found[name] = _Component(column.index, scale, sigma.index, _scale(table, sigma, unit))
         return found
 
 
@@ -248,7 +252,7 @@ def holds_positions(path: Path, stated: TableFormat = UNSTATED) -> bool:
     if not named_columns.names_positions(table):
         return False
     try:
-        days = named_columns.named_days(table, None).astype("datetime64[D]")
+        days = named_days(table, None, stated).astype("datetime64[D]")
     except InputError:
         return named_columns.has_calendar_column(table)
     return named_columns.is_daily(days.tolist())

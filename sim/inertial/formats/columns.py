@@ -1,8 +1,7 @@
 """Finding the columns of a table of IMU readings or fixes: by their names, or in the order that a user states."""
 
 import re
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -16,7 +15,6 @@ from ...tables.table import with_columns
 from ...tables.time_axis import TimeAxis, time_axis
 
 _TIME_PARTS = ("time", "week", "nanoseconds")
-_OWN_KEY = re.compile(r"(?<![\w/.-])(topic|header_row|data_row|time_column|time_unit)(?![\w/-]|\.\w)(?! ['\"])")
 
 
 def only_column(table: Table, name: str, columns: list[Column], advice: str) -> Column:
@@ -64,16 +62,3 @@ def bounded(table: Table, column: Column, limit: float, warnings: list[str]) -> 
         raise table.error(int(large.argmax()), column, "is too large to be a reading. Correct the row.")
     warnings.extend(note for note in notes if note not in warnings)
     return values
-
-
-def with_prefix(message: str, prefix: str) -> str:
-    """A message about a second file, whose advice names that file's keys: fix_time_unit for time_unit."""
-    return _OWN_KEY.sub(rf"{prefix}\1", message).replace(f"no {prefix}topic", "no topic")
-
-
-@contextmanager
-def keys_with_prefix(prefix: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(with_prefix(str(error), prefix)) from None

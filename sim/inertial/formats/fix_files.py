@@ -1,15 +1,15 @@
 """One door to all the formats of fixes, and to reference trajectories."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Literal, TypeAlias
 
 from ...errors import InputError
 from ...files import read_head
-from ...tables.keys import TableFormat
+from ...tables.keys import TableFormat, with_prefix
 from ...tables.native.formats import native_format
-from .columns import keys_with_prefix, with_prefix
-from .fixes import Fixes, FixFormat
+from .fixes import OWN_KEYS, Fixes, FixFormat
 from .nmea import is_nmea, read_nmea
 from .position_table import fixes_of, is_position_table, read_positions
 from .rtklib import is_rtklib, read_rtklib
@@ -54,9 +54,17 @@ def read_fixes(path: Path | str, stated: FixFormat | None = None) -> Fixes:
         return read_rtklib(path, stated)
     if kind == "NMEA":
         return read_nmea(path, stated)
-    with keys_with_prefix("fix_"):
-        fixes = fixes_of(read_positions(path, "fix_columns", stated.fix_columns, stated.fix_format), stated)
-    return replace(fixes, warnings=[with_prefix(warning, "fix_") for warning in fixes.warnings])
+    return _with_own_keys(
+        "fix_", lambda: fixes_of(read_positions(path, "fix_columns", stated.fix_columns, stated.fix_format), stated)
+    )
+
+
+def _with_own_keys(prefix: str, read: Callable[[], Fixes]) -> Fixes:
+    try:
+        fixes = read()
+    except InputError as error:
+        raise InputError(with_prefix(str(error), prefix, OWN_KEYS)) from None
+    return replace(fixes, warnings=[with_prefix(warning, prefix, OWN_KEYS) for warning in fixes.warnings])
 
 
 def read_reference(path: Path, order: str | None, own: TableFormat, stated: FixFormat) -> Fixes:
@@ -66,12 +74,13 @@ def read_reference(path: Path, order: str | None, own: TableFormat, stated: FixF
     """
     if _text_kind(path):
         return read_fixes(path, replace(stated, fix_sigma_m=None, fix_sigma_m_per_s=None))
-    exact = replace(stated, fix_sigma_m=_EXACT, fix_sigma_m_per_s=_EXACT)
-    with keys_with_prefix("reference_"):
-        found = read_positions(path, "reference_columns", order, own)
-        if 0 < len(missing := {"roll", "pitch", "yaw"} - found.columns.keys()) < 3:
-            found.warnings.append(f"{path} has no {' or '.join(sorted(missing))}, so its attitude is not used.")
-        if not ({"height", "z"} & found.columns.keys()):
-            raise InputError(f"{path} has no heights, so it cannot be the truth. Name their column `height`.")
-        fixes = fixes_of(found, exact)
-    return replace(fixes, warnings=[with_prefix(warning, "reference_") for warning in fixes.warnings])
+    return _with_own_keys("reference_", lambda: _reference_table(path, order, own, stated))
+
+
+def _reference_table(path: Path, order: str | None, own: TableFormat, stated: FixFormat) -> Fixes:
+    found = read_positions(path, "reference_columns", order, own)
+    if 0 < len(missing := {"roll", "pitch", "yaw"} - found.columns.keys()) < 3:
+        found.warnings.append(f"{path} has no {' or '.join(sorted(missing))}, so its attitude is not used.")
+    if not {"height", "z"} & found.columns.keys():
+        raise InputError(f"{path} has no heights, so it cannot be the truth. Name them in reference_columns.")
+    return fixes_of(found, replace(stated, fix_sigma_m=_EXACT, fix_sigma_m_per_s=_EXACT))
