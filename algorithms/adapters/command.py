@@ -19,6 +19,7 @@ from ..outputs import Detection, Estimate, judged_score, valid_values
 from .adapter import Adapter, Outputs, Role, WarmUp, assembled, at_epochs, chosen_outputs, methods_with
 from .exchange_files import Format, read_outputs, write_inputs
 from .inputs import ImuSteps, Inputs, imu_steps
+from .scratch import scratch_root
 
 T = TypeVar("T")
 _PLACEHOLDER = re.compile(r"\{(\w+)\}")
@@ -127,7 +128,7 @@ class Command(Adapter):
     def _exchange(self, signals: Signals, use: Callable[[dict[str, np.ndarray]], T]) -> T:
         """Call the program, and `use` what it wrote."""
         wanted = np.hstack(list(self.outputs.values())).tolist() if self.outputs else get_args(Role)
-        with tempfile.TemporaryDirectory(prefix="navbench-", ignore_cleanup_errors=True) as scratch:
+        with tempfile.TemporaryDirectory(dir=scratch_root(), ignore_cleanup_errors=True) as scratch:
             files = {name: Path(scratch, f"{name}.{self.format}") for name in _FILES}
             write_inputs(files["input"], self.format, signals, self.inputs, self.parameters or {})
             log = Path(scratch, "log.txt")

@@ -153,15 +153,15 @@ class _Model:
             when = {"init": "during its initialisation", "step": "in its first step"}[stated]
             return stated, f"By first_sample, the FMU takes its first sample {when}."
         finding = probe.first_sample(step_s)
-        found = f"A probe of the inputs at initialisation found that {self._binary.name} {finding.value}."
+        found = f"A probe found that {self._binary.name} {finding.value}."
         if finding in (Finding.UNCLEAR, Finding.SILENT):
             raise InputError(
                 f'{found} Set first_sample = "init" if it takes a sample during its initialisation, as the exports of '
                 'FMI Kit do, or else first_sample = "step".'
             )
         if finding is Finding.SAMPLES:
-            return "init", f"{found} Its steps start with the second."
-        return "step", f"{found} Its steps start with the first sample."
+            return "init", f"{found} Its steps get the samples from the second on."
+        return "step", f"{found} Its steps get every sample."
 
 
 def _is_same(one_s: float, other_s: float) -> bool:

@@ -20,6 +20,7 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, Self, TypeVar
 
+from ...algorithms.adapters.scratch import keep_scratch_in
 from ...sim.errors import InputError, NavbenchError, PluginError
 from ..plugins.guard import current_call
 from .clock import Clock
@@ -119,6 +120,7 @@ def _serve(parent: int, records: Path) -> None:
     """Leave Ctrl-C to the parent, and end with it even if it is killed outright."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     current_call.share(records / str(os.getpid()))
+    keep_scratch_in(records / "scratch")
     # What the imports make lives as long as the process, so collecting it only costs time.
     gc.disable()
     importlib.import_module(".runner", __package__)
@@ -166,7 +168,7 @@ class ProcessPool(Workers):
 
     def _call_records(self) -> Iterator[tuple[str, bytes]]:
         with suppress(OSError):  # the folder goes when the pool stops
-            for path in Path(self._records.name).iterdir():
+            for path in Path(self._records.name).glob("[0-9]*"):
                 yield path.name, path.read_bytes()
 
     def submit(self, function: Callable[..., T], *arguments: Any) -> Any:

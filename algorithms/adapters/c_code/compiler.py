@@ -18,6 +18,7 @@ from pathlib import Path
 
 from ....sim.errors import InputError
 from ....sim.files import read_bytes
+from ..scratch import scratch_root
 
 CPP_SUFFIXES = (".cpp", ".cc", ".cxx", ".c++", ".C")
 # -g gives the layouts. The user's flags come after these, and so win.
@@ -79,7 +80,7 @@ def source_files(patterns: Sequence[Path]) -> tuple[Path, ...]:
 def build(sources: Sequence[Path], flags: Sequence[str], folder: Path) -> Built:
     """Compile and link in `folder`, unless the cache holds a build of the same preprocessed text."""
     digest, files = hashlib.sha256(repr((_COMPILE, _LINK, flags)).encode()), list(sources)
-    with tempfile.TemporaryDirectory(prefix="navbench-build-") as scratch:
+    with tempfile.TemporaryDirectory(dir=scratch_root()) as scratch:
         for source in sources:
             rule = Path(scratch, "rule")
             digest.update(_compile(source, flags, folder, "-E", "-MMD", "-MT", "x", "-MF", str(rule)))
@@ -115,7 +116,7 @@ def _compile(source: Path, flags: Sequence[str], folder: Path, *action: str) -> 
 
 def _run(command: list[str], folder: Path, problem: str) -> bytes:
     # With a fixed date, code that prints __TIME__ is the same in every worker.
-    environment = {"SOURCE_DATE_EPOCH": "0"} | dict(os.environ)
+    environment = {"SOURCE_DATE_EPOCH": "0"} | dict(os.environ) | {"TMPDIR": str(scratch_root())}
     done = subprocess.run(command, cwd=folder, env=environment, stdin=subprocess.DEVNULL, capture_output=True)
     if done.returncode != 0:
         raise InputError(f"{problem}. {Path(command[0]).name} says:\n{done.stderr.decode(errors='replace').rstrip()}")
@@ -182,15 +183,10 @@ def _cache_folder() -> Path:
     folder = user_cache_path("navbench") / "c"
     with contextlib.suppress(OSError):
         folder.mkdir(parents=True, exist_ok=True)
-    if not os.access(folder, os.W_OK):
-        return Path(_scratch_folder().name)
+    if not os.access(folder, os.W_OK):  # an account with no home, as in some containers
+        folder = scratch_root() / "c"
+        folder.mkdir(exist_ok=True)
     return folder
-
-
-@cache
-def _scratch_folder() -> tempfile.TemporaryDirectory[str]:
-    """For an account with no home, as in some containers."""
-    return tempfile.TemporaryDirectory(prefix="navbench-c-", ignore_cleanup_errors=True)
 
 
 def _publish(built: Path, library: Path) -> None:

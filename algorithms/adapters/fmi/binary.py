@@ -5,6 +5,8 @@ import ctypes
 import hashlib
 import importlib
 import io
+import shutil
+import tempfile
 import threading
 from collections import deque
 from pathlib import Path
@@ -13,8 +15,8 @@ from typing import Any
 from ....sim.errors import InputError, PluginError, import_extra
 from ....sim.files import read_bytes
 from ..native_loop import address_of
+from ..scratch import scratch_root
 from .logger import Logger
-from .unpacking import ScratchFolder
 
 _LAST_MESSAGES = 10
 
@@ -46,16 +48,17 @@ class Binary:
         self.name, self.digest, self.lock = path.name, digest, threading.Lock()
         self._messages: deque[str] = deque(maxlen=_LAST_MESSAGES)
         fmpy = import_extra("fmpy", "fmi")
-        folder = ScratchFolder()
+        # It may read its resources at any step, so they stay for as long as the process does.
+        folder = tempfile.mkdtemp(prefix="fmu-", dir=scratch_root())
         try:
-            self.description = _unpacked(fmpy, path, content, folder.path)
+            self.description = _unpacked(fmpy, path, content, folder)
             self.version = self.description.fmiVersion[0]
             # FMPy prints a complaint on a processor for which it has no logger.
             with contextlib.redirect_stdout(io.StringIO()):
                 self._fmi = importlib.import_module(f"fmpy.fmi{self.version}")
-            self._slave = self._loaded(fmpy, path, folder.path)
+            self._slave = self._loaded(fmpy, path, folder)
         except InputError:
-            folder.remove()
+            shutil.rmtree(folder, ignore_errors=True)
             raise
         self._options = {"callbacks": self._callbacks()} if self.version == "2" else {"logMessage": self._log}
 

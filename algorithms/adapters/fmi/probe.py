@@ -26,12 +26,12 @@ _ROUNDING = 1e-9
 class Finding(Enum):
     """What an FMU does with the inputs that it has during its initialisation."""
 
-    IGNORES = "leaves no trace of them"
-    SAMPLES = "takes them as its first sample"
-    SKIPS_FIRST_STEP = "takes them as its first sample, and takes none in its first step"
-    STARTS_FROM = "starts from them, and is the same whether or not its first step repeats them"
-    WARMS_UP = "shows neither them nor those of its first step"
-    UNCLEAR = "keeps something of them, but not as it does of a step's"
+    IGNORES = "takes no sample during its initialisation"
+    SAMPLES = "takes its first sample during its initialisation"
+    SKIPS_FIRST_STEP = "takes a sample during its initialisation, and none in its first step"
+    STARTS_FROM = "starts from its initial inputs, and is unchanged by a step that repeats them"
+    WARMS_UP = "ignores its first inputs, so it could not tell which of them count"
+    UNCLEAR = "keeps something of its initial inputs, but not as it does of a step's"
     SILENT = "moved no output for any input"
 
 

@@ -10,8 +10,10 @@ import numpy as np
 import pytest
 
 from navbench.algorithms import Fmu
+from navbench.algorithms.adapters import scratch
 from navbench.sim import InputError, PluginError, Signals
 from support.compiled import cusum, cusum_fmu, needs_fmpy
+from support.engine import navbench
 
 pytestmark = needs_fmpy
 
@@ -66,18 +68,27 @@ def test_the_logger_does_without_that_of_fmpy(tmp_path, monkeypatch):
         Fmu(cusum_fmu(tmp_path, 2, more), outputs=SCORE).score(Signals(X))
 
 
-def test_a_killed_process_leaves_no_unpacked_copy(tmp_path):
-    code = (
-        "import os, psutil\n"
-        "from navbench.algorithms.adapters.fmi.unpacking import ScratchFolder\n"
-        "folder = ScratchFolder(); print(os.path.isdir(folder.path), flush=True); folder._cleaner.wait()\n"
-        "[child.kill() for child in psutil.Process().children(recursive=True)]; os.kill(os.getpid(), 9)"
-    )
-    done = subprocess.run([sys.executable, "-c", code], env=os.environ | {"TMPDIR": str(tmp_path)}, capture_output=True)
+def test_a_killed_process_leaves_no_scratch_folder(tmp_path):
+    code = "import os, runpy, sys; print(runpy.run_path(sys.argv[1])['scratch_root']().is_dir(), flush=True)"
+    command = [sys.executable, "-c", f"{code}; os.kill(os.getpid(), 9)", scratch.__file__]
+    done = subprocess.run(command, env=os.environ | {"TMPDIR": str(tmp_path)}, capture_output=True)
     deadline = time.monotonic() + 10
     while any(tmp_path.iterdir()) and time.monotonic() < deadline:
         time.sleep(0.02)
     assert (done.stdout, done.returncode, list(tmp_path.iterdir())) == (b"True\n", -9, [])
+
+
+@pytest.mark.slow
+def test_workers_leave_no_unpacked_copy(file, tmp_path, monkeypatch):
+    (temporary := tmp_path / "temporary").mkdir()
+    monkeypatch.setenv("TMPDIR", str(temporary))
+    (tmp_path / "campaign.toml").write_text(f"""
+        scenario.noise.use = "gaussian.shift"
+        algorithm.mine = {{ use = "fmu", file = "{file}", outputs = {{ score = "cusum" }} }}
+        requirement = [{{ id = "FA", metric = "false_alarm", max = 0.9 }}]
+    """)
+    assert navbench("run", tmp_path, "--workers", 2, "--no-report", cwd=tmp_path).returncode == 0
+    assert list(temporary.iterdir()) == []
 
 
 def test_wrong_settings_and_files(file, tmp_path):

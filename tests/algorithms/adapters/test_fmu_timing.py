@@ -114,7 +114,7 @@ def test_a_warm_up_hides_the_answer_and_the_steps_take_all_samples(file):
     np.testing.assert_array_equal(outputs(file, {"model": WARM_UP}), X * (np.arange(12) >= 5))
 
 
-@pytest.mark.parametrize(("model", "finding"), [(BASELINE, "keeps something of them"), (SILENT, "moved no output")])
+@pytest.mark.parametrize(("model", "finding"), [(BASELINE, "keeps something of its"), (SILENT, "moved no output")])
 def test_where_the_probe_cannot_tell_the_key_must(file, model, finding):
     with pytest.raises(InputError, match=f"{finding}.*first_sample"):
         outputs(file, {"model": model})
