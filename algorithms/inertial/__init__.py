@@ -1,6 +1,7 @@
 """Strapdown and gimballed navigation, GPS/INS filters, their fault detectors, georeferencing and gravimetry."""
 
 from .antenna_attitude import AntennaAttitude
+from .complementary import Complementary
 from .cycle_slip import CycleSlipTest
 from .filters import Loose, Tight
 from .georeferencing import exterior_orientation
@@ -12,6 +13,7 @@ from .strapdown import Strapdown
 
 __all__ = [
     "AntennaAttitude",
+    "Complementary",
     "CycleSlipTest",
     "Gravimetry",
     "InnovationTest",

@@ -9,7 +9,7 @@ from scipy import special
 from ...sim.parameters import Count, Probability
 from ...sim.signals import Signals
 from ..outputs import Detection
-from .mechanisation import inertial
+from .mechanisation import ROW, inertial, states_from_rows
 from .passes import forward_passes
 
 
@@ -38,13 +38,17 @@ class InnovationTest:
             signals: `InertialSignals`, with ranges for tight coupling.
 
         Returns:
-            Scores (trials, epochs), with the window's sum of normalised squares as the `statistic`.
+            Scores (trials, epochs), with the window's sum of normalised squares as the `statistic`, and the filter's
+            navigation states (trials, epochs, 9) as the `estimate`.
         """
-        passes = forward_passes(inertial(signals), self.coupling == "tight")
-        tests = np.stack([record.tests[:, :2].copy() for record in passes])
+        signals = inertial(signals)
+        rows, tests = np.empty((*signals.values.shape[:2], ROW)), np.empty((*signals.values.shape[:2], 2))
+        for trial, record in enumerate(forward_passes(signals, self.coupling == "tight")):
+            rows[trial], tests[trial] = record.rows, record.tests[:, :2]
         judged = tests[..., 1] > 0
         sums = np.cumsum(tests, axis=1)
         sums[:, self.window_epochs :] = sums[:, self.window_epochs :] - sums[:, : -self.window_epochs]
         square, freedom = np.maximum(sums[..., 0], 0), np.maximum(np.rint(sums[..., 1]).astype(int), 1)
         limits = special.chdtri(np.arange(1, freedom.max() + 1), self.false_alarm_per_epoch)
-        return Detection(np.sqrt(square / limits[freedom - 1]), judged, statistic=square)
+        states = states_from_rows(rows, signals.origin)
+        return Detection(np.sqrt(square / limits[freedom - 1]), judged, statistic=square, estimate=states)

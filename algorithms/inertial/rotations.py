@@ -22,6 +22,11 @@ def cross(a: Vector, b: Vector) -> Vector:
 
 
 @register_jitable
+def dot(a: Vector, b: Vector) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@register_jitable
 def plus(a: Vector, factor: float, b: Vector) -> Vector:
     """a + factor·b"""
     return a[0] + factor * b[0], a[1] + factor * b[1], a[2] + factor * b[2]

@@ -1,5 +1,7 @@
 """Trajectories, IMU errors, a GPS receiver, and the readers of IMU logs and RTKLIB solutions."""
 
+from .attitude import Attitude
+from .attitude_signals import AttitudeSignals
 from .error_model import ErrorModel
 from .formats.imu_log import ImuFormat, read_imu_log
 from .formats.rtklib import read_rtklib
@@ -11,6 +13,8 @@ from .signals import InertialSignals
 from .simulated import Drive, Rest, Survey
 
 __all__ = [
+    "Attitude",
+    "AttitudeSignals",
     "Drive",
     "ErrorModel",
     "GravityLine",

@@ -14,6 +14,8 @@ from ..earth import ROTATION_RAD_PER_S, ecef_from_geodetic, ned_from_ecef, radii
 from ..signals import Floats
 
 ARCSEC = np.pi / 648_000
+STATE_NAMES = ("north", "east", "down", "velocity north", "velocity east", "velocity down", "roll", "pitch", "yaw")
+ANGLE_COLUMNS = (6, 7, 8)
 # What the sensors' axes are fixed to: the vehicle, north-east-down, or inertial space.
 Mounting: TypeAlias = Literal["strapdown", "local_level", "space_stable"]
 
@@ -87,6 +89,22 @@ def matrix_from_vector(rotation_rad: Floats) -> Floats:
     skew = np.cross(np.eye(3), rotation_rad[..., None, :])
     turns = np.linalg.norm(rotation_rad, axis=-1)[..., None, None] / (2 * np.pi)
     return np.eye(3) + np.sinc(2 * turns) * skew + np.sinc(turns) ** 2 / 2 * skew @ skew
+
+
+def matrix_from_quaternion(quaternion: Floats) -> Floats:
+    """The rotation (..., 3, 3) of unit quaternions w, x, y, z (..., 4)."""
+    skew = np.cross(np.eye(3), quaternion[..., None, 1:])
+    return np.eye(3) + 2 * quaternion[..., :1, None] * skew + 2 * skew @ skew
+
+
+def quaternion_from_matrix(matrix: Floats) -> Floats:
+    """Unit quaternions w, x, y, z (..., 4). A matrix with a NaN gives NaN."""
+    from scipy.spatial.transform import Rotation
+
+    known, quaternions = np.isfinite(matrix.sum(axis=(-1, -2))), np.full((*matrix.shape[:-2], 4), np.nan)
+    if known.any():
+        quaternions[known] = np.roll(Rotation.from_matrix(matrix[known]).as_quat(), 1, axis=-1)
+    return quaternions
 
 
 def euler_per_rotation(angles_rad: Floats) -> Floats:

@@ -43,6 +43,8 @@ class GravityLine(Mission):
     source_depth_km: Annotated[Positive, "D; a smaller one gives a rougher field"] = 3.0
 
     truth_unit: ClassVar[str] = "mGal"
+    truth_names: ClassVar[tuple[str, ...]] = ()
+    angle_columns: ClassVar[tuple[int, ...]] = ()
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -71,7 +73,7 @@ class GravityLine(Mission):
 
         Args:
             noise: Standard normal values, (trials, `noise_size`).
-            fault: The size of a GPS fault in `fault_unit`, or 0 for none.
+            fault: The size of the fault in `fault_unit`, or 0 for none.
 
         Returns:
             The signals, and a truth whose `values` are the downward gravity disturbance in mGal, (trials, epochs).

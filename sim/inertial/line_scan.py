@@ -91,7 +91,7 @@ class LineScan(Mission):
 
         Args:
             noise: Standard normal values, (trials, `noise_size`).
-            fault: The size of a GPS fault in `fault_unit`, or 0 for none.
+            fault: The size of the fault in `fault_unit`, or 0 for none.
 
         Returns:
             The signals, whose `times_s` are not evenly spaced, and a truth whose `values` are the navigation states

@@ -32,6 +32,8 @@ class LossOfLock(Survey):
     slipped: Annotated[Index | None, "how many satellites slip, drawn at random; by default all"] = None
 
     truth_unit: ClassVar[str] = "cycles"
+    truth_names: ClassVar[tuple[str, ...]] = ()
+    angle_columns: ClassVar[tuple[int, ...]] = ()
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -63,7 +65,7 @@ class LossOfLock(Survey):
 
         Args:
             noise: Standard normal values, (trials, `noise_size`).
-            fault: The size in metres of a further fault on the pseudoranges, or 0 for none.
+            fault: The size of a further fault in `fault_unit`, or 0 for none.
 
         Returns:
             The signals, and a truth whose `values` are the slips in cycles, (trials, epochs, satellites).

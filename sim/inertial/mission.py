@@ -18,10 +18,22 @@ from ..signals import Floats, Integers, Truth
 from ..units import MICRO_G
 from .antennas import AttitudeSolver, attitude_solver, first_angle_seen
 from .error_model import ErrorModel
+from .faults import FIX_FAULTS, FaultSensor, FixFaultKind, dragged_off, frozen, imu_fault_of, with_imu_fault
 from .formats.error_files import read_error_terms
-from .frames import Mounting, Origin, euler_from_matrix, matrix_from_euler, matrix_from_vector, platform_axes, rotated
+from .frames import (
+    ANGLE_COLUMNS,
+    STATE_NAMES,
+    Mounting,
+    Origin,
+    euler_from_matrix,
+    matrix_from_euler,
+    matrix_from_vector,
+    platform_axes,
+    rotated,
+)
 from .gimbals import PlatformSignals, platform_readings
 from .grades import CONST_ARCSEC, GIMBALLED, GRADES, Grade
+from .imu_faults import ImuFault, ImuFaultKind
 from .receiver import Receiver, TrackedSatellites, tracked_satellites
 from .signals import InertialSignals
 from .trajectories import Course, Trajectory
@@ -57,8 +69,8 @@ class Mission(ABC):
     outage_s: Annotated[Index, "the length of the outage; if there is one, only it is evaluated"] = 0
     outage_satellites: Annotated[Index, "how many stay in view through it; a fix takes four"] = 0
     fault_kind: Annotated[
-        Literal["position", "pseudorange", "cycle_slip"],
-        "a horizontal shift of the antenna in all ranges, or a bias or slip on one satellite",
+        Literal["position", "pseudorange", "cycle_slip", FixFaultKind, ImuFaultKind],
+        "a shift of the antenna, a bias or slip on one satellite, frozen or drifting fixes, or a fault of fault_sensor",
     ] = "position"
     fault_rise_s: Annotated[NonNegative, "the time in which the fault grows to its size"] = 0.0
     mounting: Annotated[Literal[Mounting, "as_built"], "of the sensors; as_built is the grade's own"] = field(
@@ -73,8 +85,11 @@ class Mission(ABC):
     antenna_multipath_m: Annotated[NonNegative, "a Gauss-Markov error of each of their carriers, over multipath_s"] = (
         field(default=0.0, kw_only=True)
     )
+    fault_sensor: FaultSensor = field(default=None, kw_only=True)
 
     truth_unit: ClassVar[str] = "m"
+    truth_names: ClassVar[tuple[str, ...]] = STATE_NAMES
+    angle_columns: ClassVar[tuple[int, ...]] = ANGLE_COLUMNS
 
     def __post_init__(self) -> None:
         if self.onset_s > self.duration_s:
@@ -91,6 +106,10 @@ class Mission(ABC):
             first_angle_seen(np.array(self.antennas_m))
         elif self.antenna_multipath_m:
             raise InputError("antenna_multipath_m has no effect with one antenna. Set antennas_m, or use multipath_m.")
+        if self._imu_fault and self._mounting != "strapdown":
+            raise InputError('Faults of the IMU are simulated only for strapdown sensors. Set mounting = "strapdown".')
+        if self.fault_rise_s and (self._imu_fault or self.fault_kind == "frozen"):
+            raise InputError(f'fault_rise_s has no effect on the fault_kind "{self.fault_kind}". Remove it.')
         _ = self.error_model  # a wrong term or file is reported now, with its place in the campaign
 
     @property
@@ -114,13 +133,23 @@ class Mission(ABC):
 
     @property
     def fault_unit(self) -> str:
-        """Cycles for a slip, and otherwise metres."""
-        return "cycles" if self.fault_kind == "cycle_slip" else "m"
+        """The unit of the fault's size."""
+        return self._fault_measures[0]
 
     @property
     def fault_scale(self) -> float:
         """A typical detectable fault, in `fault_unit`."""
-        return 0.25 if self.fault_kind == "cycle_slip" else 5 * self.range_sigma_m
+        return self._fault_measures[1]
+
+    @property
+    def _fault_measures(self) -> tuple[str, float]:
+        if self._imu_fault:
+            return self._imu_fault.unit, self._imu_fault.typical_size
+        return (FIX_FAULTS | {"cycle_slip": ("cycles", 0.25)}).get(self.fault_kind, ("m", 5 * self.range_sigma_m))
+
+    @property
+    def _imu_fault(self) -> ImuFault | None:
+        return imu_fault_of(self.fault_kind, self.fault_sensor)
 
     def lasting(self, duration_s: float) -> Self:
         """The same scenario, with an evaluation window of `duration_s`."""
@@ -172,11 +201,13 @@ class Mission(ABC):
 
     @property
     def _noise_sizes(self) -> list[int]:
-        """The IMU, the start, the fault's direction, gravity, the altimeter, the clock, ranges, multipath, antennas."""
+        """The IMU, start, fault's direction, gravity, altimeter, clock, ranges, multipath, antennas and added noise."""
         epochs, imu = self.duration_s + 1, ErrorModel.noise_size(self.duration_s, self.rate_hz)
         each = self._sky.ranges.size // 3
         antennas = each * (len(self.antennas_m) + 1) * (bool(self.antennas_m) + bool(self.antenna_multipath_m))
-        return [imu, 9, 1, 3 * self.duration_s, epochs, 2 * epochs, 3 * each, each * bool(self.multipath_m), antennas]
+        gps = [2 * epochs, 3 * each, each * bool(self.multipath_m), antennas]
+        added = self._imu_fault.noise_size(self.duration_s * self.rate_hz) if self._imu_fault else 0
+        return [imu, 9, 1, 3 * self.duration_s, epochs, *gps, added]
 
     @property
     def _course(self) -> Course:
@@ -215,13 +246,13 @@ class Mission(ABC):
             true less normal gravity north, east and down in each second, (trials, seconds, 3).
         """
         parts = np.split(noise, np.cumsum(self._noise_sizes)[:-1], axis=1)
-        imu, start, pick, gravity, altimeter, clock, white, slow, antennas = parts
+        imu, start, pick, gravity, altimeter, clock, white, slow, antennas, added = parts
         trials, states, view = len(noise), self._course.each_second.states, self._sky
         receiver = Receiver(self.range_sigma_m, self.rate_sigma_m_per_s, self.carrier_sigma_m)
         range_errors = white.reshape(trials, *view.ranges.shape) * receiver.sigmas
         if slow.size:
             range_errors[..., 0] += self.multipath_m * self._multipath(slow)
-        faulty = self._add_fault(range_errors, pick[:, 0], fault)
+        faulty = self._add_range_fault(range_errors, pick[:, 0], fault)
         fixes = self._antenna + (view.solution @ range_errors[..., :2]).swapaxes(2, 3).reshape(trials, -1, 6)
         fixes[:, ~view.solvable] = np.nan
         start, disturbance = start * self.error_model.start, self._gravity_disturbance(gravity.reshape(trials, 3, -1))
@@ -244,6 +275,8 @@ class Mission(ABC):
             attitude_rad=attitude_rad,
             attitude_covariance=attitude_covariance,
         )
+        if fault:
+            signals = self._with_fault(signals, pick[:, 0], added, fault)
         if (mounting := self._mounting) != "strapdown":
             readings = platform_readings(self._course, mounting, ideal, signals.increments - ideal, start)
             turn = self._course.each_second.turn_rad_per_s.copy()
@@ -289,9 +322,20 @@ class Mission(ABC):
         step[..., 3:] = np.einsum("sji,tsj->tsi", axes[:-1], disturbance) / self.rate_hz
         return ideal - np.repeat(step, self.rate_hz, axis=1)
 
-    def _add_fault(self, range_errors: Floats, pick: Floats, fault: float) -> Integers | None:
-        """Add the fault in place, and return each trial's faulty satellite."""
-        if not fault:
+    def _with_fault(self, signals: InertialSignals, pick: Floats, added: Floats, fault: float) -> InertialSignals:
+        """The signals with a fault of the IMU or of the fixes. One of the ranges is already in them."""
+        onsets = np.full(len(pick), self.onset_s)
+        if self._imu_fault:
+            return with_imu_fault(signals, self._imu_fault, fault, onsets, added)
+        if self.fault_kind == "frozen":
+            return frozen(signals, fault, onsets)
+        if self.fault_kind == "drag_off":
+            return dragged_off(signals, fault, onsets, np.radians(choice(pick, 360)), self.fault_rise_s)
+        return signals
+
+    def _add_range_fault(self, range_errors: Floats, pick: Floats, fault: float) -> Integers | None:
+        """Add a fault of the ranges in place, and return each trial's faulty satellite."""
+        if not fault or self.fault_kind not in ("position", "pseudorange", "cycle_slip"):
             return None
         since_s = np.arange(1.0, self.duration_s + 2 - self.onset_s)
         size = fault * np.minimum(since_s / max(self.fault_rise_s, 1.0), 1.0)

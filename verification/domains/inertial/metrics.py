@@ -9,11 +9,13 @@ from annotated_types import Ge, Le
 
 from ....algorithms.inertial.georeferencing import Orientation, exterior_orientation, ground_error_m
 from ....algorithms.inertial.mechanisation import of_any_mounting
-from ....algorithms.outputs import valid_values
+from ....algorithms.outputs import alarm_flags, valid_values
 from ....campaigns.harness.batch import Batch
 from ....campaigns.harness.outcomes import Outcomes
-from ....campaigns.metrics.accuracy import mean_over
+from ....campaigns.harness.validation import real_array
+from ....campaigns.metrics.accuracy import errors_against, mean_over
 from ....campaigns.metrics.consistency import Nis, nees_of
+from ....campaigns.metrics.integrity import not_reported
 from ....sim.errors import InputError, PluginError
 from ....sim.inertial import GravityLine, LossOfLock
 from ....sim.inertial.frames import ARCSEC, state_error
@@ -22,6 +24,7 @@ from ....sim.parameters import Positive
 from ....sim.signals import Flags, Floats
 
 QuantityName: TypeAlias = Literal["horizontal", "vertical", "velocity", "tilt", "azimuth"]
+Over = Annotated[Literal["window", "worst", "last"], "each trial's RMS, its largest error, or its last"]
 
 
 class Quantity(NamedTuple):
@@ -85,6 +88,14 @@ def worst_over(squares: Floats, wanted: Flags, unit: str | None = None) -> Outco
     return Outcomes(worst, censored=missing.sum(axis=1) > 0, unit=unit, by_epoch=squares)
 
 
+def summed_up(squares: Floats, wanted: Flags, over: Over, unit: str) -> Outcomes:
+    if over == "worst":
+        return worst_over(squares, wanted, unit)
+    if over == "last":
+        wanted = wanted & (wanted[:, ::-1].cumsum(axis=1)[:, ::-1] == 1)
+    return mean_over(squares, wanted, unit)
+
+
 def at_epochs(outcomes: Outcomes, taken: Flags) -> Outcomes:
     """For outcomes made of only the `taken` epochs, or the last of those: `by_epoch` with each at its place."""
     assert outcomes.by_epoch is not None
@@ -107,16 +118,39 @@ class NavigationError:
     """
 
     quantity: Annotated[QuantityName, "velocity is horizontal; tilt is roll and pitch together"] = "horizontal"
-    over: Annotated[Literal["window", "worst", "last"], "each trial's RMS, its largest error, or its last"] = "window"
+    over: Over = "window"
 
     kind: ClassVar[str] = "rms"
 
     def measure(self, batch: Batch) -> Outcomes:
-        quantity, wanted = QUANTITIES[self.quantity], batch.watched()
+        quantity = QUANTITIES[self.quantity]
         squares = quantity.squares(state_errors(batch, quantity.columns))
-        if self.over == "last":
-            wanted = wanted & (wanted[:, ::-1].cumsum(axis=1)[:, ::-1] == 1)
-        return (worst_over if self.over == "worst" else mean_over)(squares, wanted, quantity.unit)
+        return summed_up(squares, batch.watched(), self.over, quantity.unit)
+
+
+@dataclass(frozen=True)
+class ErrorAtAlarm:
+    """How far a fault has moved the solution by the time it is caught: the worst horizontal error up to the alarm.
+
+    The detector gives its navigation states (trials, epochs, 9) as the `estimate` of its Detection. The time counts
+    from the start of the evaluation window. A trial with no alarm in the window is censored, since its error may
+    still grow, so judge a `quantile`.
+    """
+
+    kind: ClassVar[str] = "rms"
+    unit: ClassVar[str] = "m"
+    needs_fault: ClassVar[bool] = True
+
+    def measure(self, batch: Batch) -> Outcomes:
+        if batch.detection.estimate is None:
+            return not_reported(batch, "`estimate`")
+        horizontal, watched = QUANTITIES["horizontal"], batch.watched()
+        states = real_array(batch.subject.name, "estimate", batch.detection.estimate)
+        squares = horizontal.squares(errors_against(batch, states, true_states(batch, horizontal.columns)))
+        alarms = alarm_flags(batch.detection) & watched
+        so_far = alarms.cumsum(axis=1) - alarms == 0
+        outcomes = worst_over(np.where(so_far, squares, np.nan), watched & so_far)
+        return replace(outcomes, censored=~alarms.any(axis=1) | outcomes.censored)
 
 
 @dataclass(frozen=True)
