@@ -210,7 +210,11 @@ def new(
     folder: Annotated[Path, typer.Argument(help="Where to put the files.")],
     source: Annotated[
         str | None,
-        typer.Option("--from", metavar="SOURCE", help="A domain, a CSV of a healthy sensor, c, octave, or a campaign."),
+        typer.Option(
+            "--from",
+            metavar="SOURCE",
+            help="A domain, a CSV of a healthy sensor, filter, attitude, c, octave, or a campaign.",
+        ),
     ] = None,
     settings: Settings = None,
 ) -> None:

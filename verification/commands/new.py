@@ -15,6 +15,7 @@ from ..report.folders import make_folder, write_together
 
 _STARTERS = Path(__file__).parent / "starter"
 _MONITORS = {"c": "monitor.c", "octave": "monitor.m"}
+_FILTERS = ("filter", "attitude")
 _FIRST_SCENARIO = re.compile(r"^(?:#.*\n)*\[scenario\.", re.MULTILINE)
 _ALGORITHM_TABLE = re.compile(r"^\[algorithm\.mine\]\n(?:.+\n)*", re.MULTILINE)
 _NAMES_A_SCENARIO = re.compile(r"^[\s\[\"']*scenario[\s\"']*[.\]=]", re.MULTILINE)
@@ -36,9 +37,10 @@ def new(
     Args:
         folder: Where to put the files.
         source: What to start from. By default, a small campaign and a detector in Python. With "c" or "octave", the
-            same with the detector in that language. With a domain, such as "gbas", its campaign and a small algorithm
-            that reads its signals. With a sensor's log, or a pattern that matches several, a campaign and a detector
-            for one of its columns. With a campaign file, a copy of it and of its plug-ins.
+            same with the detector in that language. With "filter" or "attitude", a Kalman filter or an attitude filter.
+            With a domain, such as "gbas", its campaign and a small algorithm that reads its signals. With a sensor's
+            log, or a pattern that matches several, a campaign and a detector for one of its columns. With a campaign
+            file, a copy of it and of its plug-ins.
         overrides: For a log: its `column`, and the keys of `sensor.recorded` that say how to read it and which rows.
 
     Returns:
@@ -57,13 +59,15 @@ def new(
 def _files(target: Path, source: str | PathLike[str], overrides: dict[str, Any]) -> dict[str, str | bytes]:
     if isinstance(source, str | PathLike) and _is_several_files(Path(source)):
         return _from_log(Path(source), target, overrides)
-    is_monitor = isinstance(source, str) and source in _MONITORS and not is_file(Path(source))
-    path, is_built_in = find_campaign(_STARTERS / "campaign.toml" if is_monitor else source)
+    is_starter = isinstance(source, str) and source in (*_MONITORS, *_FILTERS) and not is_file(Path(source))
+    path, is_built_in = find_campaign(_STARTERS / "campaign.toml" if is_starter else source)
     if path.suffix.lower() != ".toml" and not _NAMES_A_SCENARIO.search(read_head(path)):
         return _from_log(path, target, overrides)
     if overrides:
         raise InputError("--set says how to read the table that --from names. For other values, edit the new files.")
-    if is_monitor:
+    if is_starter and source in _FILTERS:
+        return {"campaign.toml": read_text(_STARTERS / source / "campaign.toml"), "plugin.py": _plugin(str(source))}
+    if is_starter:
         table, monitor = read_text(_STARTERS / source / "algorithm.toml"), _MONITORS[str(source)]
         campaign = _ALGORITHM_TABLE.sub(lambda _: table, read_text(_STARTERS / "campaign.toml"))
         return {"campaign.toml": campaign, monitor: read_text(_STARTERS / source / monitor)}
