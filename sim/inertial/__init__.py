@@ -9,6 +9,7 @@ from .gimbals import PlatformSignals
 from .gravity_line import GravityLine
 from .line_scan import LineScan
 from .loss_of_lock import LossOfLock
+from .recorded_attitude import RecordedAttitude
 from .signals import InertialSignals
 from .simulated import Drive, Rest, Survey
 
@@ -23,6 +24,7 @@ __all__ = [
     "LineScan",
     "LossOfLock",
     "PlatformSignals",
+    "RecordedAttitude",
     "Rest",
     "Survey",
     "read_imu_log",
