@@ -14,8 +14,6 @@ from .signals import InertialSignals
 FixFaultKind: TypeAlias = Literal["frozen", "drag_off"]
 FaultSensor = Annotated[ImuSensor | None, "for a fault of the IMU: one axis (forward, right, down) or a triad"]
 
-# For each fault of the fixes: the unit of its size, and a size that just shows.
-FIX_FAULTS = {"frozen": ("s", 1.0), "drag_off": ("m/s", 0.1)}
 _SAME_TIME_S = 1e-6
 
 
@@ -29,6 +27,13 @@ def imu_fault_of(kind: str, sensor: ImuSensor | None) -> ImuFault | None:
     if sensor is not None:
         raise InputError(f"fault_sensor needs a fault of the IMU. Set fault_kind to {', '.join(IMU_FAULT_KINDS)}.")
     return None
+
+
+def unit_and_scale(kind: str, imu_fault: ImuFault | None, shift_m: float = 1.0) -> tuple[str, float]:
+    """The unit of a fault's size, and a size that just shows. `shift_m` is that of a fault in metres."""
+    if imu_fault:
+        return imu_fault.unit, imu_fault.typical_size
+    return {"frozen": ("s", 1.0), "drag_off": ("m/s", 0.1), "cycle_slip": ("cycles", 0.25)}.get(kind, ("m", shift_m))
 
 
 def with_imu_fault(

@@ -18,7 +18,7 @@ from ..signals import Floats, Integers, Truth
 from ..units import MICRO_G
 from .antennas import AttitudeSolver, attitude_solver, first_angle_seen
 from .error_model import ErrorModel
-from .faults import FIX_FAULTS, FaultSensor, FixFaultKind, dragged_off, frozen, imu_fault_of, with_imu_fault
+from .faults import FaultSensor, FixFaultKind, dragged_off, frozen, imu_fault_of, unit_and_scale, with_imu_fault
 from .formats.error_files import read_error_terms
 from .frames import (
     ANGLE_COLUMNS,
@@ -134,18 +134,12 @@ class Mission(ABC):
     @property
     def fault_unit(self) -> str:
         """The unit of the fault's size."""
-        return self._fault_measures[0]
+        return unit_and_scale(self.fault_kind, self._imu_fault)[0]
 
     @property
     def fault_scale(self) -> float:
         """A typical detectable fault, in `fault_unit`."""
-        return self._fault_measures[1]
-
-    @property
-    def _fault_measures(self) -> tuple[str, float]:
-        if self._imu_fault:
-            return self._imu_fault.unit, self._imu_fault.typical_size
-        return (FIX_FAULTS | {"cycle_slip": ("cycles", 0.25)}).get(self.fault_kind, ("m", 5 * self.range_sigma_m))
+        return unit_and_scale(self.fault_kind, self._imu_fault, 5 * self.range_sigma_m)[1]
 
     @property
     def _imu_fault(self) -> ImuFault | None:

@@ -159,8 +159,7 @@ class Consistency:
     def draw(self, bench: Bench) -> list[Piece]:
         studies = self._studies(bench)
         tables = _by_epoch_table(studies), _states_table(studies), _measurements_table(studies)
-        findings = [f"{name}: {text}" for name, study in studies.items() if (text := _findings(study))]
-        return [*findings, _picture(studies), *(table for table in tables if table.rows)]
+        return [_picture(studies), *(table for table in tables if table.rows)]
 
     def _studies(self, bench: Bench) -> dict[str, Study]:
         scenario = self.scenario or bench.only_scenario()
@@ -241,7 +240,7 @@ def _draw_panel(panel: Axes, name: str, studies: dict[str, Study]) -> None:
     from ..report import plotting
 
     drawn, bounds_style = [], plotting.LIMIT_LINE.copy()
-    bounds_style.update(linewidth=0.8, label="95% bounds")
+    bounds_style.update(color=plotting.BLACK, linewidth=0.8, label="95% bounds")
     for index, (algorithm, study) in enumerate(studies.items()):
         if (curve := study.curve(name)) is None:
             continue

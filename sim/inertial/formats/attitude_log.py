@@ -13,12 +13,12 @@ from ...parameters import NonNegative
 from ...signals import Flags, Floats, Integers
 from ...tables import Column, Table
 from ...tables.keys import TableFormat
-from ...tables.time_axis import TimeAxis, read_timed
+from ...tables.time_axis import TimeAxis, time_axis
 from ...units import UNITS_M_PER_S2
 from ..frames import matrix_from_euler, quaternion_from_matrix
 from ..sampling import gaps_in
-from .exports import known_columns
-from .imu_log import sensor_columns
+from .imu_columns import has_sensors, sensor_columns
+from .sources import Content, open_source
 
 Names = tuple[str, ...] | None
 
@@ -75,7 +75,7 @@ class AttitudeLog:
 
 
 def read_attitude_log(path: Path, stated: AttitudeFormat) -> AttitudeLog:
-    axis = read_timed(path, stated.table_format)
+    axis = time_axis(open_source(path, stated.table_format, Content.IMU, has_sensors), stated.table_format)
     axis.require_all_times()
     elapsed_s = axis.running - axis.running[0]
     rows = np.flatnonzero((elapsed_s >= stated.start) & (elapsed_s <= (math.inf if stated.end is None else stated.end)))
@@ -85,7 +85,7 @@ def read_attitude_log(path: Path, stated: AttitudeFormat) -> AttitudeLog:
     table, notes = axis.table, [*axis.table.warnings, *axis.notes]
     triads = [_inertial(table, stated, "gyro"), _inertial(table, stated, "accel"), _field(table, stated, notes)]
     samples, interval_s = _even_samples(axis, elapsed_s, notes)
-    quaternions = _reference(table, stated)[samples]
+    quaternions = _reference(table, stated, notes)[samples]
     quaternions[:-1][np.diff(samples) == 0] = np.nan
     marked = _marked(table, stated.evaluate)[samples]
     return AttitudeLog(path, interval_s, np.hstack(triads)[samples], quaternions, marked, notes)
@@ -115,7 +115,7 @@ def _even_samples(axis: TimeAxis, elapsed_s: Floats, notes: list[str]) -> tuple[
 def _columns(table: Table, key: str, names: Names, found: list[list[Column]]) -> list[Column]:
     """The columns that the user names under `key`, or else those that were found for each axis."""
     if names is not None:
-        columns = [known_columns(table)[table.column(name).index] for name in names]
+        columns = [table.column(name) for name in names]
         if len(set(columns)) != len(found):
             raise InputError(f"{key} = {list(names)}: name {len(found)} different columns.")
         return columns
@@ -129,8 +129,7 @@ def _columns(table: Table, key: str, names: Names, found: list[list[Column]]) ->
 
 
 def _matching(table: Table, pattern: str, axes: tuple[str, ...]) -> list[list[Column]]:
-    columns = known_columns(table)
-    return [[one for one in columns if re.fullmatch(pattern.format(axis=axis), one.key)] for axis in axes]
+    return [[one for one in table.columns if re.fullmatch(pattern.format(axis=axis), one.key)] for axis in axes]
 
 
 def _scaled(table: Table, columns: list[Column], key: str, unit: str | None, *, allow_missing: bool) -> Floats:
@@ -156,14 +155,20 @@ def _field(table: Table, stated: AttitudeFormat, notes: list[str]) -> Floats:
     return _scaled(table, _columns(table, "field", stated.field, found), "field", stated.field_unit, allow_missing=True)
 
 
-def _reference(table: Table, stated: AttitudeFormat) -> Floats:
+def _reference_columns(table: Table, names: Names) -> list[Column]:
     parts, angles = _matching(table, _QUATERNION, tuple("wxyz")), _matching(table, _EULER, ("roll", "pitch", "yaw"))
-    is_angles = not any(parts) and all(angles) if stated.reference is None else len(stated.reference) == 3
-    if is_angles:
-        columns = _columns(table, "reference", stated.reference, angles)
+    if names is not None:
+        return _columns(table, "reference", names, angles if len(names) == 3 else parts)
+    return _columns(table, "reference", None, angles if all(angles) and not any(parts) else parts)
+
+
+def _reference(table: Table, stated: AttitudeFormat, notes: list[str]) -> Floats:
+    columns = _reference_columns(table, stated.reference)
+    if stated.reference is None:  # they could as well be the device's own estimate
+        notes.append(f"The columns {', '.join(column.header for column in columns)} are taken as the true attitude.")
+    if len(columns) == 3:
         angles_rad = _scaled(table, columns, "reference", stated.reference_unit, allow_missing=True)
         return quaternion_from_matrix(matrix_from_euler(angles_rad))
-    columns = _columns(table, "reference", stated.reference, parts)
     quaternions = np.column_stack([table.numbers(column, allow_missing=True) for column in columns])
     lengths = np.linalg.norm(quaternions, axis=1, keepdims=True)
     if (is_wrong := np.abs(lengths - 1) > _QUATERNION_LENGTH_ERROR).any():

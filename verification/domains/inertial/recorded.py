@@ -1,6 +1,6 @@
 """A user's own drive or flight as a scenario."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, ClassVar, Literal, NamedTuple
@@ -8,14 +8,15 @@ from typing import Annotated, ClassVar, Literal, NamedTuple
 import numpy as np
 
 from ....algorithms.inertial import Loose
-from ....sim.earth import ned_from_ecef
 from ....sim.errors import InputError
-from ....sim.inertial.frames import matrix_from_euler
+from ....sim.inertial import faults
+from ....sim.inertial.frames import ANGLE_COLUMNS, STATE_NAMES, matrix_from_euler
+from ....sim.inertial.imu_faults import ImuFault, ImuFaultKind
 from ....sim.inertial.signals import InertialSignals
 from ....sim.inertial.upsets import Cause
 from ....sim.parameters import Positive
 from ....sim.protocols import Review
-from ....sim.signals import Floats, Integers, Truth
+from ....sim.signals import Integers, Truth
 from .inputs import Inputs
 from .parts import Split, split_as_needed
 from .preparation import AlignedRecording
@@ -23,6 +24,7 @@ from .truth import RecordedTruth
 from .withheld_fixes import WithheldFixes, fix_epochs
 
 _EPOCHS_A_BATCH = 2**17
+_SAMPLES_A_BATCH = 2**20
 _GOLDEN_ANGLE_RAD = np.pi * (3 - np.sqrt(5))
 
 
@@ -38,8 +40,8 @@ class Recorded(WithheldFixes):
 
     Every trial runs through the whole log and has an evaluation window of its own. The truth is a reference
     trajectory, which may have velocity and attitude, or else the positions of the fixes that are good enough. With
-    RINEX observations and orbits, the signals also hold ranges. The fault shifts the fixes, and the ranges with them,
-    horizontally from the window's start on. The signals are `InertialSignals`.
+    RINEX observations and orbits, the signals also hold ranges. The fault begins with the window. By default it shifts
+    the fixes horizontally, and the ranges with them. The signals are `InertialSignals`.
     """
 
     imu_log: Annotated[Path, "the IMU's table, or a flight log or a bag"]
@@ -52,9 +54,28 @@ class Recorded(WithheldFixes):
         Literal["outages", "withheld", "given"], "a trial is an outage, or a run of withheld or of given fixes"
     ] = "outages"
     window_s: Annotated[Positive, "the length of such a run"] = 10.0
+    fault_kind: Annotated[
+        Literal["position", faults.FixFaultKind, ImuFaultKind], "shifted, frozen or drifting fixes, or of fault_sensor"
+    ] = "position"
+    fault_sensor: faults.FaultSensor = None
 
-    fault_unit: ClassVar[str] = "m"
     truth_unit: ClassVar[str] = "m"
+    truth_names: ClassVar[tuple[str, ...]] = STATE_NAMES
+    angle_columns: ClassVar[tuple[int, ...]] = ANGLE_COLUMNS
+
+    @property
+    def _imu_fault(self) -> ImuFault | None:
+        return faults.imu_fault_of(self.fault_kind, self.fault_sensor)
+
+    @property
+    def fault_unit(self) -> str:
+        """The unit of the fault's size."""
+        return faults.unit_and_scale(self.fault_kind, self._imu_fault)[0]
+
+    @property
+    def fault_scale(self) -> float:
+        """A typical detectable fault, in `fault_unit`."""
+        return faults.unit_and_scale(self.fault_kind, self._imu_fault)[1]
 
     @cached_property
     def _trials(self) -> _Trials:
@@ -101,7 +122,10 @@ class Recorded(WithheldFixes):
     @property
     def batch_trials(self) -> int:
         """How many trials fit in memory at once."""
-        return max(_EPOCHS_A_BATCH // len(self._trials.truth.states), 1)
+        most = _EPOCHS_A_BATCH // len(self._trials.truth.states)
+        if self._imu_fault:  # each trial then has IMU samples of its own
+            most = min(most, _SAMPLES_A_BATCH // len(self._trials.prepared.signals.imu_times_s))
+        return max(most, 1)
 
     @property
     def window(self) -> str:
@@ -129,27 +153,24 @@ class Recorded(WithheldFixes):
         return self._trials.prepared.calibration
 
     def cut(self, indices: Integers, fault: float) -> tuple[InertialSignals, Truth]:
-        """The trials with these indices, with a fault in metres."""
+        """The trials with these indices, with a fault in `fault_unit`."""
         prepared, (truth, *_), windows = self._trials
         signals, watch = prepared.signals.repeated(len(indices)), np.zeros((len(indices), len(truth)), dtype=bool)
         for trial, index in enumerate(indices):
             watch[trial, windows[index]] = True
         onset = watch.argmax(axis=1)
         if fault:
-            bearing, values = _GOLDEN_ANGLE_RAD * indices, signals.values.copy()
-            after = np.arange(len(truth)) >= onset[:, None]
-            shift = fault * after[..., None] * np.column_stack([np.cos(bearing), np.sin(bearing)])[:, None]
-            values[..., :2] += shift
-            signals = replace(signals, values=values, ranges=_shifted_ranges(signals, shift))
+            signals = self._with_fault(signals, fault, onset, indices)
         return signals, Truth(onset, watch, np.broadcast_to(truth, (len(indices), *truth.shape)))
 
-
-def _shifted_ranges(signals: InertialSignals, shift_m: Floats) -> Floats | None:
-    """The pseudoranges of an antenna that is moved north and east by (trials, epochs, 2)."""
-    if signals.ranges is None or signals.satellites is None:
-        return None
-    origin, ranges = signals.origin, signals.ranges.copy()
-    offset = signals.satellites[..., :3] - origin.ecef_m(np.zeros(3))
-    sight = offset @ ned_from_ecef(origin.latitude_rad, origin.longitude_rad)[:2].T
-    ranges[..., 0] -= np.einsum("esk,tek->tes", sight, shift_m) / np.linalg.norm(offset, axis=-1)
-    return ranges
+    def _with_fault(
+        self, signals: InertialSignals, size: float, onsets: Integers, indices: Integers
+    ) -> InertialSignals:
+        if imu_fault := self._imu_fault:
+            normal = imu_fault.recorded_noise(indices, signals.increments.shape[1])
+            return faults.with_imu_fault(signals, imu_fault, size, onsets, normal)
+        if self.fault_kind == "frozen":
+            return faults.frozen(signals, size, onsets)
+        if self.fault_kind == "drag_off":
+            return faults.dragged_off(signals, size, onsets, _GOLDEN_ANGLE_RAD * indices)
+        return faults.jumped(signals, size, onsets, _GOLDEN_ANGLE_RAD * indices)

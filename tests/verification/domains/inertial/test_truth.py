@@ -129,3 +129,24 @@ def test_a_phone_against_its_reference(real_data, tmp_path):
     done = apply("inertial.loose", files[:2], tmp_path, overrides=settings, isolate=False)
     assert not done.warnings
     assert float(re.search(r"horizontal (\S+) m", "".join(done.summary))[1]) < 3
+
+
+@pytest.mark.parametrize("kind", ["step", "noise", "frozen", "drag_off"])
+def test_a_fault_on_a_recording_begins_with_each_window(files, kind):
+    keys = {"fault_kind": kind, "fault_sensor": "gyro_y" if kind in ("step", "noise") else None}
+    scenario = Recorded(imu_log=files[0], fixes=files[1], watch="given", **keys, **KNOWN, **WITHHELD)
+    (faulty, truth), (healthy, _) = (scenario.cut(np.array([0, 2]), size) for size in (3.0, 0.0))
+    for trial, onset in enumerate(truth.onset):
+        since_s, imu_since_s = (times_s - faulty.times_s[onset] for times_s in (faulty.times_s, faulty.imu_times_s[1:]))
+        rate = np.degrees(faulty.increments - healthy.increments)[trial, :, 1] / np.diff(faulty.imu_times_s)
+        moved_m = np.linalg.norm((faulty.values - healthy.values)[trial, :, :2], axis=1)
+        given = ~np.isnan(moved_m)
+        if kind == "step":
+            assert rate == pytest.approx(3 * (imu_since_s > 1e-6))
+        elif kind == "noise":
+            assert np.array_equal(rate != 0, imu_since_s > 1e-6)
+            assert np.array_equal(scenario.cut(np.array([2]), 3.0)[0].increments[0], faulty.increments[1])
+        elif kind == "frozen":
+            assert np.array_equal(moved_m > 0, given & (since_s >= 0) & (since_s < 3))
+        else:
+            assert moved_m[given] == pytest.approx(3 * np.maximum(since_s[given], 0))

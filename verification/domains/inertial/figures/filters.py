@@ -23,7 +23,8 @@ class Consistency:
     trials: Trials = 64
 
     def draw(self, bench: Bench) -> list[Piece]:
-        return consistency.Consistency(self.scenario, self.algorithms, self.trials).draw(bench)
+        general = consistency.Consistency(self.scenario, self.algorithms, self.trials)
+        return [*general.summarise(bench), *general.draw(bench)]
 
 
 @dataclass(frozen=True)
