@@ -1,23 +1,13 @@
 """Each benchmark times navbench beside a peer, and the run ends with one table of ratios and targets."""
 
 import compileall
-import time
 from pathlib import Path
 
 import pytest
 
+from processes import best_cpu_s
+
 ROWS = []
-
-
-def best_cpu_s(function, rounds):
-    """The least CPU time of one call, after a first call that compiles and fills caches."""
-    function()
-    times = []
-    for _ in range(rounds):
-        start = time.process_time()
-        function()
-        times.append(time.process_time() - start)
-    return min(times)
 
 
 @pytest.fixture(scope="session", autouse=True)

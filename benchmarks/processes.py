@@ -1,8 +1,9 @@
-"""Wall time and peak memory of a command."""
+"""CPU time of a call, and wall time and peak memory of a command."""
 
 import os
 import subprocess
 import sys
+import time
 from typing import NamedTuple
 
 # A child's peak starts from its parent's, so a small process stands between pytest and the command.
@@ -18,6 +19,17 @@ _BYTES_A_UNIT = 1 if sys.platform == "darwin" else 1024
 class Usage(NamedTuple):
     wall_s: float
     peak_mb: float
+
+
+def best_cpu_s(function, rounds):
+    """The least CPU time of one call, after a first call that compiles and fills caches."""
+    function()
+    times = []
+    for _ in range(rounds):
+        start = time.process_time()
+        function()
+        times.append(time.process_time() - start)
+    return min(times)
 
 
 def python_usage(*arguments, **environment):

@@ -76,10 +76,14 @@ def _read(head: bytes, separator: str, stated: StatedLines) -> tuple[_Rank, Tabl
     first = candidates[0] if stated.data else _first_data_row(candidates, typical)
     body = [line for line in typical if line.number >= first.number]
     shape, above = RowShape.of(body, separator), [line for line in lines if line.number < first.number]
-    if stated.header is None:
-        header = find_header(above, texts[: first.number - 1], shape)
-    else:
+    if stated.header is not None:
         header = stated_header(stated.header, above, texts, shape)
+    elif stated.data:  # the rows that the user skips may be data too
+        while above and _may_be_data(above[-1], shape.count):
+            above.pop()
+        header = find_header(above, texts[: lines[len(above)].number - 1], shape)
+    else:
+        header = find_header(above, texts[: first.number - 1], shape)
     return _rank(head, body, header, shape), _layout(header, shape, first.number)
 
 

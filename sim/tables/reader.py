@@ -92,7 +92,7 @@ def peek_table(path: Path | str) -> Table | None:
 
 def peek_stated(path: Path, stated: TableFormat) -> Table | None:
     """As `peek_table`, with the user's keys."""
-    if not native_format(path) and stated.topic is None:
+    if not path.is_dir() and not native_format(path) and stated.topic is None:
         return head_table(path, read_head(path), stated)
     try:
         return open_table(path, stated, skip_cut_lines=True).select(slice(_PEEKED_ROWS))

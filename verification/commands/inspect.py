@@ -39,6 +39,8 @@ def find_reader(path: Path, settings: Mapping[str, Any] | None = None) -> Compon
     for reader in readers:  # so that a wrong value is named
         if reader.build().recognises(path, head):
             return reader
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Name a file in it.")
     known = "; ".join((reader.load().__doc__ or reader.use).splitlines()[0].rstrip(".") for reader in readers)
     raise InputError(f"{path} is in no format that navbench reads. It reads: {known}.")
 

@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
@@ -109,17 +110,23 @@ class PositionTable:
         for k, name in enumerate(names):
             if column := self.columns.get(name):
                 found[:, k] = bounded(self.table, column, _LARGEST, self.warnings)
-                found[:, k] *= self._scale(name, column, found[:, k])
+                found[:, k] *= self._scale(name, column)
         return found
 
-    def _scale(self, name: str, column: Column, values: Floats) -> float:
+    @cached_property
+    def _has_whole_angles(self) -> bool:
+        """As receivers count them, in 1e-7°. No angle in degrees is in the millions."""
+        angles = np.array(
+            [self.table.readings(self.columns[name])[0] for name in ("lat", "lon") if name in self.columns]
+        )
+        return bool((np.abs(angles) > 1e6).any() and not (angles % 1 > 0).any())
+
+    def _scale(self, name: str, column: Column) -> float:
         units = _QUANTITIES[name].units
         if units is None:
             return 1.0
         if name in ("lat", "lon") and (column.unit is None or _MEANS_DEGREES.fullmatch(unit_key(column.unit))):
-            # No angle in degrees is whole and in the millions.
-            is_scaled = not (values % 1 > 0).any() and (np.abs(values) > 1e5).any()
-            return units["1e-7deg" if is_scaled else "deg"]
+            return units["1e-7deg" if self._has_whole_angles else "deg"]
         return self.table.scale(column, units, None if column.unit else next(iter(units)))
 
     def geodetic(self) -> Floats:

@@ -32,7 +32,7 @@ _CONVERT = "Convert it to miniSEED, SAC, or a table of time and acceleration."
 
 def format_of(path: Path) -> str | None:
     """The name of a file's own format; None for a table, or anything else."""
-    if native_format(path):
+    if path.is_dir() or native_format(path):
         return None
     head = read_bytes(path, head=HEAD_BYTES)
     if metadata := stations.metadata_format(path):

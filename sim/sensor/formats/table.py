@@ -2,7 +2,6 @@
 
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -30,7 +29,7 @@ _APART_SHARE = 0.1
 def read_log(
     path: Path,
     columns: str | tuple[str, ...] = (),
-    *old: Any,
+    *,
     stated: TableFormat = UNSTATED,
     interval_s: float | None = None,
     allow_constant: bool = False,
@@ -40,8 +39,6 @@ def read_log(
 
     `interval_s` overrides the file's times. The columns `beside` are read too, but are no readings.
     """
-    if old:
-        stated, interval_s = TableFormat(time_column=old[0], date_order=old[2], decimal=old[3]), old[1]
     names = (columns,) if isinstance(columns, str) else tuple(columns)
     return _read_log(path, file_stamp(path), names, stated, interval_s, allow_constant, beside)
 
@@ -75,10 +72,8 @@ def _table(path: Path, _stamp: object, stated: TableFormat) -> Table:
     return open_table(path, stated, skip_cut_lines=True)
 
 
-def reading_names(path: Any, stated: TableFormat = UNSTATED) -> list[str]:
+def reading_names(path: Path, stated: TableFormat = UNSTATED) -> list[str]:
     """The columns that hold numbers, other than times and row numbers."""
-    if isinstance(path, Table):
-        path, stated = path.path, TableFormat(date_order=path._date_order, decimal=path._decimal)
     axis = time_axis(_table(path, file_stamp(path), stated), stated)
     table, others = axis.table, other_columns(axis)
     found = list(filter(table.holds_numbers, others))
@@ -86,10 +81,6 @@ def reading_names(path: Any, stated: TableFormat = UNSTATED) -> list[str]:
         return names
     causes = [why_no_numbers(table, column) for column in others if column not in found]
     raise InputError(f"{path} has no column of readings: {'; '.join(causes) or 'it holds only times'}.")
-
-
-def log_of(table: Table, names: tuple[str, ...]) -> SensorLog:
-    return read_log(table.path, names, stated=TableFormat(date_order=table._date_order, decimal=table._decimal))
 
 
 def other_columns(axis: TimeAxis) -> list[Column]:

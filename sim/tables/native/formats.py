@@ -33,8 +33,8 @@ def bag_files(folder: Path) -> list[Path]:
 
 def native_format(path: Path) -> str | None:
     """The name of a binary format; None for text, and for anything else."""
-    if path.is_dir() and bag_files(path):
-        return "ROS 2 bag"
+    if path.is_dir():
+        return "ROS 2 bag" if bag_files(path) else None
     head = read_bytes(path, head=32)
     return next((name for mark, name, _ in _FORMATS if head.startswith(mark)), None)
 

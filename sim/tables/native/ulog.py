@@ -47,14 +47,14 @@ def open_log(path: Path, form: str) -> NativeLog:
 @njit(cache=True)
 def _sound_spans(data: Bytes) -> tuple[list[tuple[int, int]], bool]:
     """The stretches of whole messages, and whether the file ends inside one. Each has a size and a letter."""
-    spans, start, at = [(0, 0)][:0], 0, _HEADER_BYTES
+    spans, start, last, at = [(0, 0)][:0], 0, _HEADER_BYTES, _HEADER_BYTES
     while at + 3 <= len(data):
         if _FIRST_TYPE <= data[at + 2] <= _LAST_TYPE:
             if _after(data, at) > len(data):
                 break
-            at = _after(data, at)
+            last, at = at, _after(data, at)
             continue
-        spans.append((start, at))
+        spans.append((start, last))  # the damage may have begun inside that message
         while at < len(data) and not _starts_a_run(data, at):
             at += 1
         start = at

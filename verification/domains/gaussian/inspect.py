@@ -10,6 +10,8 @@ from ....sim.errors import InputError
 from ....sim.parameters import Positive
 from ....sim.runs import GAP_INTERVALS
 from ....sim.sensor.formats.table import name_of, other_columns, own_rows, why_no_numbers
+from ....sim.sensor.labels import read_labelled
+from ....sim.sensor.selection import Selection, SelectionKeys, selection_of
 from ....sim.signals import Flags
 from ....sim.tables import Column
 from ....sim.tables.cells import plural
@@ -25,7 +27,7 @@ from ..front_ends import date_or_seconds
 
 
 @dataclass(frozen=True, kw_only=True)
-class TableReader(TableFormat):
+class TableReader(TableFormat, SelectionKeys):
     """Any table of numbers: text, PX4 ULog, ArduPilot DataFlash, ROS bags, MCAP, Parquet, workbooks and MAT files."""
 
     columns: Annotated[tuple[str, ...] | str, "names, or with no header positions from 0; by default all"] = ()
@@ -47,12 +49,27 @@ class TableReader(TableFormat):
         except TopicsError as several:
             return _topics(path, several)
         found = _inspection(axis, list(chosen) or other_columns(axis))
-        details: dict[str, Any] = {"topic": table.topic} if table.topic else {}
+        if (selection := selection_of(self)) != Selection():
+            found = self._selected(path, names, selection)
+        details = found.details | ({"topic": table.topic} if table.topic else {})
         if native_format(path) and self.topic is None:
             details["topics"] = list(open_log(path).topics)
         notes = [note.replace(str(path), path.name) for note in found.skipped]
         form, interval_s = native_format(path) or "table", self.interval_s or found.interval_s
         return replace(found, format=form, interval_s=interval_s, skipped=notes, details=details)
+
+    def _selected(self, path: Path, names: tuple[str, ...], selection: Selection) -> Inspection:
+        """The rows that a sensor's scenario would take with these keys."""
+        (file,), notes = read_labelled((path,), names, self.table_format, self.interval_s, selection)
+        log = file.log
+        channels = [
+            {"name": name, "samples": len(log), "unit": unit or None}
+            for name, unit in zip(log.columns, log.units, strict=True)
+        ]
+        start, end = map(date_or_seconds, log.times[[0, -1]])
+        details = {"labelled_faults": len(file.faults)} if selection.labels else {}
+        gaps = len(log.stretches()) - 1
+        return Inspection("table", start, end, log.interval_s, len(log), channels, gaps, [*log.notes, *notes], details)
 
 
 def _topics(path: Path, several: TopicsError) -> Inspection:

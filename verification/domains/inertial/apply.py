@@ -26,7 +26,7 @@ from .calibration import CAUSES
 from .files import sorted_files
 from .inputs import Inputs
 from .metrics import Triple
-from .parts import Split, split_as_needed
+from .parts import Outcome, Split, split_as_needed
 from .preparation import AlignedRecording
 from .scores import add_reference_scores, add_withheld_scores
 from .withheld_fixes import WithheldFixes, fix_epochs
@@ -82,7 +82,9 @@ class InertialApplication(WithheldFixes):
             warnings.append(f"Not used: {', '.join(path.name for path in files.unused)}.")
         return replace(applied, warnings=list(dict.fromkeys(applied.warnings + warnings)))
 
-    def _over(self, make_subject: Callable[..., CheckedAlgorithm], exposures: _Exposures, split: Split) -> Applied:
+    def _over(
+        self, make_subject: Callable[..., CheckedAlgorithm], exposures: _Exposures, split: Split
+    ) -> Outcome[Applied]:
         """The longest stretch comes first, since it tells the others the axes and the IMU's errors."""
         main = split.settings(self, split.longest)._run(make_subject(), split.parts[split.longest], exposures)
         runs, notes = {split.longest: main}, list(split.notes)
@@ -101,7 +103,8 @@ class InertialApplication(WithheldFixes):
                 if split.is_last_resort and recorded.can_align(part.fixes):
                     raise
                 notes.append(f"{split.name(index)} is left out: the filter does not follow its fixes.")
-        return self._joined(split, dict(sorted(runs.items())), notes, exposures)
+        joined = self._joined(split, dict(sorted(runs.items())), notes, exposures)
+        return Outcome(joined, not any(run.prepared.fits_poorly for run in runs.values()))
 
     def _run(
         self, subject: CheckedAlgorithm, inputs: Inputs, exposures: _Exposures, main: AlignedRecording | None = None

@@ -1,8 +1,9 @@
 """A recording in stretches, between the gaps and impacts that no filter can carry its attitude across."""
 
 from collections.abc import Callable, Collection
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 from ....sim.errors import InputError
 from ....sim.inertial import recorded
@@ -62,23 +63,36 @@ class Split:
         return stated if is_first else replace(stated, heading_deg=None)
 
 
-def split_as_needed(inputs: Inputs, always: Collection[Cause], run: Callable[[Split], _Result]) -> _Result:
-    """Run over the stretches between the upsets of these causes or, if that fails, between all upsets.
+class Outcome(NamedTuple, Generic[_Result]):
+    """What came of a run, and whether the IMU fitted the fixes as well as it should."""
+
+    result: _Result
+    fits: bool = True
+
+
+def split_as_needed(inputs: Inputs, always: Collection[Cause], run: Callable[[Split], Outcome[_Result]]) -> _Result:
+    """Run over the stretches between the upsets of these causes or, if the IMU does not fit then, between all upsets.
 
     A dropout or an impact that spoils the attitude looks like a wrong clock or unit, so it is tried before those are
     blamed.
     """
     split = Split.at(inputs, always)
     others = [upset for upset in inputs.log.upsets if upset.cause not in always]
+    if not others:
+        return run(split).result
     try:
-        return run(split)
+        first: Outcome[_Result] | InputError = run(split)
     except InputError as error:
-        if not others:
-            raise
-        try:
-            return run(Split.at(inputs, set(Cause), is_last_resort=True))
-        except InputError:
-            raise InputError(f"{error} The log also has {_listed(others)}.") from None
+        first = error
+    if isinstance(first, Outcome) and first.fits:
+        return first.result
+    with suppress(InputError):
+        second = run(Split.at(inputs, set(Cause), is_last_resort=True))
+        if second.fits or isinstance(first, InputError):
+            return second.result
+    if isinstance(first, InputError):
+        raise InputError(f"{first} The log also has {_listed(others)}.")
+    return first.result
 
 
 def _listed(upsets: list[Upset]) -> str:

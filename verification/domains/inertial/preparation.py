@@ -19,7 +19,7 @@ from ....sim.inertial.grades import GRADES, Grade
 from ....sim.inertial.signals import InertialSignals
 from ....sim.parameters import NonNegative
 from ....sim.signals import Floats, Integers
-from .calibration import HOPELESS, Calibration, each_second
+from .calibration import CAUSES, HOPELESS, Calibration, each_second
 from .inputs import InputFiles, Inputs
 from .metrics import Triple
 
@@ -52,6 +52,11 @@ class AlignedRecording:
     warnings: list[str]
     axes: str
     offset_s: float
+
+    @property
+    def fits_poorly(self) -> bool:
+        """Whether the IMU fits the fixes worse than even a cheap one should."""
+        return any(warning.endswith(CAUSES) for warning in self.warnings)
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ from ....sim.parameters import Positive
 from ....sim.protocols import Review
 from ....sim.signals import Integers, Truth
 from .inputs import Inputs
-from .parts import Split, split_as_needed
+from .parts import Outcome, Split, split_as_needed
 from .preparation import AlignedRecording
 from .truth import RecordedTruth
 from .withheld_fixes import WithheldFixes, fix_epochs
@@ -84,11 +84,11 @@ class Recorded(WithheldFixes):
         rinex = (self.observations, self.orbits) if self.observations and self.orbits else None
         return split_as_needed(self.read(self.imu_log, self.fixes, rinex), {Cause.LONG_GAP}, self._of_longest)
 
-    def _of_longest(self, split: Split) -> _Trials:
+    def _of_longest(self, split: Split) -> Outcome[_Trials]:
         """All trials share one run of the algorithm, so they come from one stretch."""
         trials = self._of_stretch(split.parts[split.longest], split.settings(self, split.longest))
         trials.prepared.warnings.extend(split.notes + split.only_longest())
-        return trials
+        return Outcome(trials)
 
     def _of_stretch(self, inputs: Inputs, settings: WithheldFixes) -> _Trials:
         fixes, fixes_s = inputs.fixes, inputs.fixes.times_s - inputs.fixes.times_s[0]
