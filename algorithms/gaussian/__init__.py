@@ -1,8 +1,6 @@
 """Control charts for standard normal values, and the Kalman filter of a linear model."""
 
-from .cusum import Cusum
-from .ewma import Ewma
-from .kalman_filter import Kalman
-from .shewhart import Shewhart
+import lazy_loader
 
-__all__ = ["Cusum", "Ewma", "Kalman", "Shewhart"]
+# The names are those of __init__.pyi. Each is imported on first use.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -44,9 +44,9 @@ class Complementary:
         """
         if not isinstance(signals, AttitudeSignals) or signals.interval_s is None:
             raise InputError("An attitude filter needs the scenario inertial.attitude or inertial.recorded_attitude.")
-        sensors = (plain(triad) for triad in (signals.gyro_rad_per_s, signals.accel_m_per_s2, signals.field_ut))
+        gyro, accel, field = map(plain, (signals.gyro_rad_per_s, signals.accel_m_per_s2, signals.field_ut))
         times_s = float(signals.interval_s), float(self.tilt_s), float(self.heading_s), float(self.bias_s)
-        return _filter(*sensors, UP[signals.frame], NORTH[signals.frame], *times_s)
+        return _filter(gyro, accel, field, UP[signals.frame], NORTH[signals.frame], *times_s)
 
 
 @njit(cache=True, error_model="numpy")

@@ -1,6 +1,6 @@
 """The textbook domain: independent standard normal values, and linear models driven by them."""
 
-from .simulated import Shift
-from .state_space import StateSpace, StateSpaceSignals
+import lazy_loader
 
-__all__ = ["Shift", "StateSpace", "StateSpaceSignals"]
+# The names are those of __init__.pyi. Each is imported on first use.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

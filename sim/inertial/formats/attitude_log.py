@@ -120,10 +120,10 @@ def _columns(table: Table, key: str, names: Names, found: list[list[Column]]) ->
             raise InputError(f"{key} = {list(names)}: name {len(found)} different columns.")
         return columns
     if any(len(fitting) != 1 for fitting in found):
-        names = ", ".join(table.names) or "those with no name"
+        known = ", ".join(table.names) or "those with no name"
         example = '["qw", "qx", "qy", "qz"]' if key == "reference" else '["x", "y", "z"]'
         raise InputError(
-            f"{table.path}: its columns for `{key}` are not clear among {names}. Name them, as in {key} = {example}."
+            f"{table.path}: its columns for `{key}` are not clear among {known}. Name them, as in {key} = {example}."
         )
     return [fitting[0] for fitting in found]
 

@@ -150,7 +150,8 @@ class ErrorAtAlarm:
         alarms = alarm_flags(batch.detection) & watched
         so_far = alarms.cumsum(axis=1) - alarms == 0
         outcomes = worst_over(np.where(so_far, squares, np.nan), watched & so_far)
-        return replace(outcomes, censored=~alarms.any(axis=1) | outcomes.censored)
+        assert outcomes.censored is not None
+        return replace(outcomes, censored=outcomes.censored | ~alarms.any(axis=1))
 
 
 @dataclass(frozen=True)
