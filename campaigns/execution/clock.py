@@ -21,7 +21,7 @@ class Clock:
     """A run's budget, which counts from the clock's making."""
 
     budget_s: float = math.inf
-    _started_s: float = field(default_factory=time.monotonic)
+    _started_s: float = field(default_factory=lambda: time.monotonic())
     _recheck_s: float = 0.0
     _has_advanced: bool = False
     _is_stopped: bool = False
