@@ -14,6 +14,7 @@ from ..outputs import Detection, Estimate
 from .adapter import Adapter, Outputs, WarmUp, methods_with
 from .c_code.code import MOST_KEPT, Code, Flags, Folder, LibraryFile, Snapshot, Sources
 from .c_code.interface import CInterface, Keys
+from .c_code.parameters import Parameters
 from .c_code.stepping import Stepper
 from .ports import Connections, Wiring, flattened
 
@@ -102,10 +103,15 @@ class CStep(Adapter):
         if declared.snapshot != headers:
             raise InputError(f"{declared.name} has changed since the algorithm was built. Run again.")
         interface = CInterface(library, declared, self._keys())
-        interface.set_parameters(self.parameters)
-        wiring = Wiring(interface.step.name, interface.inputs, interface.outputs, self.inputs, self.outputs)
+        parameters = Parameters(interface, self.parameters)
+        wiring = Wiring(interface.step.name, parameters.inputs, interface.outputs, self.inputs, self.outputs)
         return Stepper(
-            library, interface, wiring, check_status=self.check_status, restore_variables=self.restore_variables
+            library,
+            interface,
+            parameters,
+            wiring,
+            check_status=self.check_status,
+            restore_variables=self.restore_variables,
         )
 
     def _keys(self) -> Keys:

@@ -59,12 +59,14 @@ class Record(_Named):
 class Pointer(_Named):
     """A pointer, a reference, or an argument that is declared as an array of `length` elements.
 
-    The target is read when it is asked for, since a structure may point to itself.
+    The target is read when it is asked for, since a structure may point to itself. `is_to_object` marks a C++ class
+    that zeroed memory does not make.
     """
 
     read_target: Callable[[], "CType"] = field(compare=False)
     is_const: bool = False
     length: int | None = None
+    is_to_object: bool = False
     size: int = ADDRESS_BYTES
 
     @cached_property
@@ -82,6 +84,7 @@ class Opaque(_Named):
 
 CType: TypeAlias = Number | Array | Record | Pointer | Opaque
 VOID = Opaque("void has no layout. Declare the type that it points to.", names=("void",))
+CALLBACK = Opaque("navbench has no callback to pass. Wrap the function in one that takes none.", names=("function",))
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ import numpy as np
 
 from .c_types import (
     ADDRESS_BYTES,
+    CALLBACK,
     VOID,
     Array,
     CType,
@@ -133,7 +134,9 @@ def _bare_type(entry: Any) -> CType:
         return _enumeration(entry)
     if entry.tag == "DW_TAG_base_type":
         return _base_type(entry)
-    return unsupported(f"The type {_name(entry) or 'of a vector or a function'}", size)
+    if entry.tag == "DW_TAG_subroutine_type":
+        return CALLBACK
+    return unsupported(f"The type {_name(entry) or 'of a vector'}", size)
 
 
 def _base_type(entry: Any) -> CType:

@@ -8,7 +8,7 @@ from ....sim.files import read_bytes
 from .c_types import Function, Variable
 from .code import Code, Snapshot
 from .debug_info import DebugInfo
-from .header import Header, with_length
+from .header import Header
 from .library import Library
 from .parsing import Builder
 
@@ -70,7 +70,7 @@ class Declarations:
                 f"{header.name}. Give the header and the `flags` that the library was built with."
             )
         pairs = zip(written, compiled.arguments, strict=True)
-        arguments = (Variable(name, with_length(one.type, length)) for (name, length), one in pairs)
+        arguments = (argument.with_type(one.type) for argument, one in pairs)
         return Function(name, compiled.returns, tuple(arguments))
 
     @property

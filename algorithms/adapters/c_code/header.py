@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,7 @@ from ....sim.errors import InputError
 from .build_macros import BuildMacros, Span
 from .c_types import (
     ADDRESS_BYTES,
+    CALLBACK,
     VOID,
     Array,
     CType,
@@ -42,6 +43,20 @@ _REFERENCES = ("LVALUEREFERENCE", "RVALUEREFERENCE")
 
 class _Unsound(Opaque):
     """A type that may not be what the library's build saw, which puts any structure that holds it in doubt too."""
+
+
+@dataclass(frozen=True)
+class Written:
+    """What a prototype says of an argument, and debug information does not."""
+
+    name: str
+    length: int | None
+    is_to_object: bool
+
+    def with_type(self, ctype: CType) -> Variable:
+        if isinstance(ctype, Pointer):
+            ctype = replace(ctype, length=self.length or ctype.length, is_to_object=self.is_to_object)
+        return Variable(self.name, ctype)
 
 
 class Header:
@@ -90,26 +105,22 @@ class Header:
         for cursor in cursors:
             if problem := self._problem(cursor):
                 raise InputError(problem)
-        arguments = []
-        for place, (argument, length) in enumerate(self.arguments(name, names_from)):
-            ctype = self._passed(list(cursors[-1].get_arguments())[place].type)
-            arguments.append(Variable(argument, with_length(ctype, length)))
-        return Function(name, self._passed(cursors[-1].result_type), tuple(arguments))
+        pairs = zip(self.arguments(name, names_from), cursors[-1].get_arguments(), strict=True)
+        arguments = tuple(written.with_type(self._passed(argument.type)) for written, argument in pairs)
+        return Function(name, self._passed(cursors[-1].result_type), arguments)
 
-    def arguments(self, name: str, names_from: Path | None) -> list[tuple[str, int | None]]:
-        """What debug information lacks: each argument's name here, and its length if it is declared as an array."""
+    def arguments(self, name: str, names_from: Path | None) -> list[Written]:
+        """A function's arguments as all its declarations together give them."""
         cursors = self._functions[name]
-        if kind_of(cursors[-1].type) == "FUNCTIONPROTO" and cursors[-1].type.is_function_variadic():
-            raise InputError(f"{name} takes a variable number of arguments. Wrap it in a function that does not.")
+        _require_plain_call(cursors[-1])
         count = len(list(cursors[-1].get_arguments()))
         ordered = sorted(reversed(cursors), key=lambda cursor: not _is_in(cursor, names_from))
         forms = [form for form in (list(cursor.get_arguments()) for cursor in ordered) if len(form) == count]
         found = []
         for place, alike in enumerate(zip(*forms, strict=True), 1):
-            self._require_plain(alike[0])
             names = [one.spelling for one in alike if one.spelling] or [f"argument_{place}"]
             lengths = [length for one in alike if (length := self._length(one))] or [None]
-            found.append((names[0], lengths[0]))
+            found.append(Written(names[0], lengths[0], _is_object(alike[0].type.get_canonical().get_pointee())))
         return found
 
     def variable(self, name: str) -> Variable:
@@ -117,12 +128,6 @@ class Header:
         problem = self._problem(cursor)
         ctype = _Unsound(problem) if problem else self._type(cursor.type)
         return Variable(name, ctype, _is_const(cursor.type))
-
-    def _require_plain(self, argument: Any) -> None:
-        """C++ passes such an object by a hidden reference."""
-        canonical = argument.type.get_canonical()
-        if kind_of(canonical) == "RECORD" and canonical.get_size() > 0 and not canonical.is_pod():
-            raise InputError(f"{argument.spelling} passes a C++ object by value. Pass it by a pointer or a reference.")
 
     def _length(self, argument: Any) -> int | None:
         if problem := self._error_in(argument):
@@ -173,6 +178,8 @@ class Header:
         kind = kind_of(bare)
         if kind == "VOID":
             return VOID
+        if kind.startswith("FUNCTION"):
+            return CALLBACK
         if kind in _NUMBER_KINDS:
             return Number(np.dtype(f"{_NUMBER_KINDS[kind]}{bare.get_size()}"))
         if kind in ("POINTER", *_REFERENCES):
@@ -298,9 +305,22 @@ class Header:
         return BuildMacros(self._parsed.contents, included, defined_at, given)
 
 
-def with_length(ctype: CType, length: int | None) -> CType:
-    """An argument's type, with the length that its declaration gives it."""
-    return replace(ctype, length=length) if length and isinstance(ctype, Pointer) else ctype
+def _require_plain_call(function: Any) -> None:
+    """Refuse the functions whose arguments are not passed as their types suggest."""
+    signature = function.type.get_canonical()
+    if kind_of(signature) != "FUNCTIONPROTO":
+        return
+    if signature.is_function_variadic():
+        raise InputError(f"{function.spelling} takes a variable number of arguments. Wrap it in one that does not.")
+    for argument, passed in zip(function.get_arguments(), signature.argument_types(), strict=False):
+        if _is_object(passed):
+            raise InputError(f"{argument.spelling} passes a C++ object by value. Pass it by a pointer or a reference.")
+        if (kind_of(argument.type.get_canonical()), kind_of(passed)) == ("FLOAT", "DOUBLE"):
+            raise InputError(f"{function.spelling} is defined in the old style of C. Give it a prototype.")
+
+
+def _is_object(canonical: Any) -> bool:
+    return kind_of(canonical) == "RECORD" and canonical.get_size() > 0 and not canonical.is_pod()
 
 
 def _innermost(ctype: CType) -> CType:

@@ -2,22 +2,34 @@
 
 import ctypes
 import re
-from collections import Counter
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, get_args
+from typing import TYPE_CHECKING, get_args
 
 import numpy as np
 
 from ....sim.errors import InputError, suggest
 from ..adapter import Role
 from ..native_loop import ADDRESS, Call, Cell, Put, Step, address_of
-from ..ports import Memory, Port, as_key, flattened, set_together
+from ..ports import Memory, Port
 from . import simulink
 from .by_value import Block, call_with
-from .c_types import VOID, Array, CType, Function, Number, Opaque, Pointer, Record, Variable, is_same, numbers_in
+from .c_types import (
+    CALLBACK,
+    VOID,
+    Array,
+    CType,
+    Function,
+    Number,
+    Opaque,
+    Pointer,
+    Record,
+    Variable,
+    is_same,
+    numbers_in,
+)
 from .library import Library
-from .members import Place, ports_in
+from .members import Place, by_full_name, ports_in, told_apart
 
 if TYPE_CHECKING:
     from .declarations import Declarations
@@ -46,22 +58,23 @@ class CInterface:
     """The memory that the functions' arguments live in, and the calls with those arguments.
 
     Attributes:
-        inputs, outputs: The numbers that step reads and writes, less the inputs that a parameter holds constant.
+        inputs, outputs: The numbers that step reads and writes.
+        settings: The numbers that the user must give as parameters.
+        states: Where the structures of the state are.
         output_arguments: The outputs that are arguments of their own, and so hold no state.
-        before_init, after_init: What gives a trial its initial state and its parameters.
-        init, step, terminate: The calls.
+        clearing: The steps that give a trial its initial memory.
+        allocate, init, step, terminate: The calls. Only some generated code has the first.
     """
 
     def __init__(self, library: Library, declared: "Declarations", keys: Keys) -> None:
-        self._library, self._declared, self._keys, self._memory = library, declared, keys, Memory()
+        self._library, self.declared, self.keys, self._memory = library, declared, keys, Memory()
         self._mentioned = {*keys.inputs, *keys.outputs, *keys.parameters}
         self.inputs: list[Port] = []
         self.outputs: list[Port] = []
         self.output_arguments: list[Port] = []
-        self.before_init: list[Step] = []
-        self.after_init: list[Step] = []
-        self._settings: list[Port] = []
-        self._states: list[Place] = []
+        self.clearing: list[Step] = []
+        self.settings: list[Port] = []
+        self.states: list[Place] = []
         self._spare: dict[str, np.ndarray] = {}
         self._by_name: dict[str, Cell | int] = {}
         self._by_type: list[tuple[CType, Cell | int]] = []
@@ -72,47 +85,47 @@ class CInterface:
         self._make_calls()
         self._add_global_structures()
         self._add_outputs_of_the_state()
-        self.inputs, self.outputs = _told_apart(self.inputs), _told_apart(self.outputs)
+        self.inputs, self.outputs = told_apart(self.inputs), told_apart(self.outputs)
 
     def _make_calls(self) -> None:
         """What a function returns is shared first, and the arguments of step come before those of init."""
-        allocator, terminate = self._allocator(), self._keys.terminate
-        self._allocate = None if allocator is None else self._call(allocator, self._returned_state(allocator))
+        allocator, terminate = self._allocator(), self.keys.terminate
+        self.allocate = None if allocator is None else self._call(allocator, self._returned_state(allocator))
         from_init = self._returned_state(self._init)
         self.step = self._call(self._step, self._result(self._step))
         self.init = self._call(self._init, from_init)
-        if allocator and not terminate and self._declared.has_function(f"{allocator.name}_terminate"):
+        if allocator and not terminate and self.declared.has_function(f"{allocator.name}_terminate"):
             terminate = f"{allocator.name}_terminate"
         self.terminate = None
         if terminate:
-            function = self._declared.function(terminate)
+            function = self.declared.function(terminate)
             self.terminate = self._call(function, self._result(function))
 
     def _allocator(self) -> Function | None:
         """With dynamic memory, Simulink Coder's `model()` makes the structure for `model_initialize`."""
         name = self._init.name.removesuffix("_initialize")
-        if not self._is_simulink or name == self._init.name or not self._declared.has_function(name):
+        if not self._is_simulink or name == self._init.name or not self.declared.has_function(name):
             return None
-        function = self._declared.function(name)
+        function = self.declared.function(name)
         return function if simulink.is_model(function.returns) and not function.arguments else None
 
     def _structure_name(self, stated: str | None, usual_type: re.Pattern[str], key: str) -> str | None:
         arguments = {argument.name: argument for argument in self._step.arguments}
         if stated is not None:
-            if stated not in arguments and self._declared.variable(stated) is None:
-                known = [*arguments, *self._declared.variable_names]
+            if stated not in arguments and self.declared.variable(stated) is None:
+                known = [*arguments, *self.declared.variable_names]
                 raise InputError(
-                    f"{key}: {self._declared.name} declares no variable {stated!r}. {suggest(stated, known)}"
+                    f"{key}: {self.declared.name} declares no variable {stated!r}. {suggest(stated, known)}"
                 )
             return stated
         variables = arguments if self._is_simulink else {one.name: one for one in self._variables()} | arguments
         found = [name for name, variable in variables.items() if simulink.has_name(variable.type, usual_type)]
         if len(found) > 1:
-            raise InputError(f"{self._declared.name} declares {' and '.join(found)}. Choose one with `{key}`.")
+            raise InputError(f"{self.declared.name} declares {' and '.join(found)}. Choose one with `{key}`.")
         return found[0] if found else None
 
     def _variables(self) -> Iterator[Variable]:
-        return filter(None, map(self._declared.variable, self._declared.variable_names))
+        return filter(None, map(self.declared.variable, self.declared.variable_names))
 
     def _add_global_structures(self) -> None:
         arguments = {argument.name for argument in self._step.arguments}
@@ -122,13 +135,16 @@ class CInterface:
 
     def _add_outputs_of_the_state(self) -> None:
         """A filter often keeps its estimate only there, so `outputs` may name a member."""
-        for name in self._keys.outputs:
+        for name in self.keys.outputs:
             if not any(port.is_named(name) for port in self.outputs):
-                named = (port for port in self._state_members() if port.is_named(name))
-                self.outputs += [_named_under(name, port) for port in named]
+                named = (port for port in self.state_members() if port.is_named(name))
+                self.outputs += [port if port.name.startswith(name) else by_full_name(port) for port in named]
 
-    def _state_members(self) -> Iterator[Port]:
-        for state in self._states:
+    def global_members(self, name: str) -> list[Port]:
+        return list(ports_in(self._global(name), self._mentioned, must_be_whole=False))
+
+    def state_members(self) -> Iterator[Port]:
+        for state in self.states:
             yield from ports_in(state, self._mentioned, must_be_whole=False)
 
     def _result(self, function: Function) -> Cell | Block | None:
@@ -148,10 +164,10 @@ class CInterface:
         result = self._result(function)
         if isinstance(result, Block):
             self._by_type.append((result.type, result.address))
-            self._states.append(Place(result.type, result.address, function.name))
+            self.states.append(Place(result.type, result.address, function.name))
         elif isinstance(function.returns, Pointer) and result is not None:
             self._by_type.append((function.returns.target, result))
-            self._states.append(state := Place(function.returns.target, 0, function.name, base=result))
+            self.states.append(state := Place(function.returns.target, 0, function.name, base=result))
             self._follow_model(state)
         return result
 
@@ -166,7 +182,7 @@ class CInterface:
 
     def _argument(self, argument: Variable, is_step: bool) -> Cell | int | Block:
         name, ctype = argument.name, argument.type
-        ports = self.inputs if is_step else self._settings
+        ports = self.inputs if is_step else self.settings
         if isinstance(ctype, Pointer):
             return self._pointer_argument(name, ctype, is_step)
         if isinstance(ctype, Record):
@@ -184,6 +200,8 @@ class CInterface:
         target = pointer.target
         if isinstance(target, Pointer):
             raise InputError(f"The argument {name} is a pointer to a pointer. Wrap the function in a simpler one.")
+        if is_same(target, CALLBACK):
+            raise InputError(f"{name}: {CALLBACK.problem}")
         is_numbers = numbers_in(target) is not None
         if name in self._by_name and not (is_numbers and pointer.is_const):
             return self._by_name[name]
@@ -198,17 +216,17 @@ class CInterface:
         address = self._state(name, pointer) if ports is None else self._block(name, pointer, ports)
         if is_step and (is_port or (is_numbers and not pointer.is_const)):
             self._by_name[name] = address
-        elif not is_numbers and (ports is None or ports is self._settings):
+        elif not is_numbers and (ports is None or ports is self.settings):
             self._by_type.append((target, address))
         return address
 
     def _is_input(self, name: str) -> bool:
         is_generated = self._is_simulink and simulink.INPUT_ARGUMENT.match(name)
-        return bool(is_generated) or name == self._input_name or name in self._keys.inputs
+        return bool(is_generated) or name == self._input_name or name in self.keys.inputs
 
     def _is_output(self, name: str, target: CType) -> bool:
         is_generated = self._is_simulink and simulink.OUTPUT_ARGUMENT.match(name)
-        if is_generated or name == self._output_name or name in self._keys.outputs:
+        if is_generated or name == self._output_name or name in self.keys.outputs:
             return True
         return name in get_args(Role) and self._pointer_of_init(name, target) is None
 
@@ -217,7 +235,7 @@ class CInterface:
         target, is_numbers = pointer.target, numbers_in(pointer.target) is not None
         if not is_step:
             is_configuration = pointer.is_const or not isinstance(target, Opaque)
-            return self._settings if is_configuration else None
+            return self.settings if is_configuration else None
         if self._is_input(name):
             return self.inputs
         of_init = self._pointer_of_init(name, target)
@@ -226,7 +244,7 @@ class CInterface:
         if self._is_output(name, target) or (is_numbers and of_init is None):
             return self.outputs
         if of_init is not None and of_init.is_const:
-            return self._settings
+            return self.settings
         return None
 
     def _pointer_of_init(self, name: str, target: CType) -> Pointer | None:
@@ -261,7 +279,7 @@ class CInterface:
         size = count * (pointer.length or 1) if pointer.length or count > 1 else None
         ports.append(port := self._memory.port(name, number.dtype, size))
         if ports is self.outputs:  # so that an output that is never written is an error, and not a quiet monitor
-            self.before_init += [Put(cell, np.nan if port.dtype.kind == "f" else 0) for cell in port.cells()]
+            self.clearing += [Put(cell, np.nan if port.dtype.kind == "f" else 0) for cell in port.cells()]
             self.output_arguments.append(port)
         return port.address
 
@@ -269,24 +287,31 @@ class CInterface:
         if ports is self.outputs and isinstance(place.type, Opaque):
             raise InputError(f"{place.root}: {place.type.problem}")
         found = list(ports_in(place, self._mentioned, must_be_whole=ports is not self.outputs))
-        if ports is self.outputs and place.root in (*get_args(Role), *self._keys.outputs):
-            found = _as_one_output(place, found, self._output_name)
+        # The members of a structure that is itself an output, such as `estimate`, carry its name.
+        is_one_output = place.root in (*get_args(Role), *self.keys.outputs) and place.root != self._output_name
+        if ports is self.outputs and is_one_output:
+            found = [by_full_name(port) for port in found]
         ports += found
 
     def _state(self, name: str, pointer: Pointer) -> int:
-        ctype, size = _pointed_at(pointer), self._keys.state_bytes or 0
+        ctype, size = _pointed_at(pointer), self.keys.state_bytes or 0
+        if pointer.is_to_object and not size:
+            raise InputError(
+                f"The state {name} is a C++ object, and navbench calls no constructor. Have {self._init.name} return a "
+                "new one or, if it constructs one in the zeroed memory that it gets, give `state_bytes`."
+            )
         is_open_array = isinstance(ctype, Number) and pointer.length is None
         if not size and (ctype.size is None or is_open_array):
             why = "" if is_open_array or is_same(ctype, VOID) else f" {_problem(ctype)}"
             raise InputError(
-                f"The size of the state {name} cannot be read from {self._declared.name}.{why} You may also give it, "
+                f"The size of the state {name} cannot be read from {self.declared.name}.{why} You may also give it, "
                 "or any larger number, as `state_bytes`."
             )
         size = max(size, ctype.size or 0)
         address = self._zeroed(size, _SPARE_BYTES)
         self._spare[name] = np.ctypeslib.as_array((ctypes.c_uint8 * _SPARE_BYTES).from_address(address + size))
         if not numbers_in(ctype):
-            self._states.append(state := Place(ctype, address, name))
+            self.states.append(state := Place(ctype, address, name))
             self._follow_model(state)
         return address
 
@@ -303,11 +328,11 @@ class CInterface:
             else:
                 place = Place(target, self._zeroed(_size(name, target)), name)
                 if name == simulink.PARAMETERS:  # their values are in the main program, so the user must give them
-                    ports = self._settings
+                    ports = self.settings
             if model.base is None:
-                self.before_init.append(Put(pointer.pointer_cell, place.address))
+                self.clearing.append(Put(pointer.pointer_cell, place.address))
             if ports is None:
-                self._states.append(place)
+                self.states.append(place)
             else:
                 self._add(place, ports)
 
@@ -317,11 +342,11 @@ class CInterface:
 
     def _zeroed(self, size: int, spare_bytes: int = 0) -> int:
         address = self._memory.reserve(size + spare_bytes)
-        self.before_init.append(Call("memset", address_of(ctypes.memset), (address, 0, size)))
+        self.clearing.append(Call("memset", address_of(ctypes.memset), (address, 0, size)))
         return address
 
     def _global(self, name: str) -> Place:
-        variable = self._declared.variable(name)
+        variable = self.declared.variable(name)
         assert variable is not None
         if isinstance(variable.type, Pointer):
             raise InputError(f"{name} is a pointer. Name a plain variable or structure.")
@@ -336,68 +361,6 @@ class CInterface:
                     f"The code writes beyond the end of its state {name}. Declare an array's length, as in {name}[32], "
                     "or give `state_bytes`."
                 )
-
-    def set_parameters(self, parameters: Sequence[float] | Mapping[str, Any]) -> None:
-        """Complete `before_init` and `after_init`."""
-        values = dict(flattened(parameters)) if isinstance(parameters, Mapping) else self._in_order(parameters)
-        for port in self._settings:
-            if not any(port.is_named(name) for name in values):
-                raise InputError(
-                    f"parameters: {port.name!r} is missing. Add it, as in parameters = {{ {as_key(port.name)} = 1.0 }}."
-                )
-        of_init = {name: [port for port in self._settings if port.is_named(name)] for name in values}
-        arguments = [put for name, value in values.items() for put in set_together(name, of_init[name], value)]
-        others = [put for name, value in values.items() for put in self._puts_elsewhere(name, value, of_init[name])]
-        self.before_init += arguments + [put for put in others if put.cell.base is None]
-        if self._allocate is not None:
-            self.before_init += [self._allocate, *(put for put in others if put.cell.base is not None)]
-        # Again after init, which may clear the inputs or give a global variable its default.
-        self.after_init += others
-        self.inputs = [port for port in self.inputs if not any(port.is_named(name) for name in values)]
-
-    def _puts_elsewhere(self, name: str, value: Any, of_init: list[Port]) -> list[Put]:
-        """A parameter may also be a constant input or, failing those, a member of the state or a global variable."""
-        ports = [port for port in self.inputs if port.is_named(name)]
-        if ports or of_init:
-            return set_together(name, ports, value)
-        members = [port for port in self._state_members() if port.is_named(name)]
-        variable = self._declared.variable(re.split(r"[.\[]", name)[0])
-        # A state that the code allocates, or that the header hides, is the code's own business.
-        is_private = self._keys.state_bytes or any(port.base for port in members)
-        if variable is not None and (not members or is_private):
-            return set_together(name, self._global_ports(name, variable), value)
-        if not members:
-            raise self._unknown_parameter(name)
-        return set_together(name, members, value)
-
-    def _global_ports(self, name: str, variable: Variable) -> list[Port]:
-        if variable.is_const:
-            raise InputError(f"parameters: {variable.name} is const in {self._declared.name}, so it cannot be set.")
-        members = list(ports_in(self._global(variable.name), self._mentioned, must_be_whole=False))
-        if ports := [port for port in members if port.is_named(name)]:
-            return ports
-        raise InputError(f"parameters: there is no number {name!r}. {suggest(name, map(_full_name, members))}")
-
-    def _unknown_parameter(self, name: str) -> InputError:
-        for state in self._states:
-            if isinstance(state.type, Opaque) and not is_same(state.type, VOID):
-                return InputError(f"parameters: {name!r} cannot be looked up in the state. {state.type.problem}")
-        known = [port.name for port in (*self._settings, *self.inputs, *self._state_members())]
-        return InputError(
-            f"parameters: there is no argument or global variable {name!r}, and a static one cannot be set. "
-            + suggest(name, known + self._declared.variable_names)
-        )
-
-    def _in_order(self, numbers: Sequence[float]) -> dict[str, Any]:
-        names = [port.name for port in self._settings]
-        if len(names) == 1 and numbers:
-            return {names[0]: numbers}
-        if numbers and len(numbers) != len(names):
-            raise InputError(
-                f"parameters: {self.init.name} takes {', '.join(names) or 'none'}, and there are {len(numbers)} "
-                "values. Name them, as in parameters = { threshold = 5.0 }."
-            )
-        return dict(zip(names, numbers, strict=False))
 
 
 def _pointed_at(pointer: Pointer) -> CType:
@@ -415,25 +378,3 @@ def _size(name: str, ctype: CType) -> int:
     if ctype.size is None:
         raise InputError(f"{name}: {_problem(ctype)}")
     return ctype.size
-
-
-def _as_one_output(place: Place, ports: list[Port], output_struct: str | None) -> list[Port]:
-    """The members of a structure that is itself an output, such as `estimate`, carry its name."""
-    if place.root == output_struct:
-        return ports
-    return [replace(port, name=_full_name(port)) for port in ports]
-
-
-def _named_under(name: str, port: Port) -> Port:
-    """A member by the short or by the full name, whichever the user began."""
-    return port if port.name.startswith(name) else replace(port, name=_full_name(port))
-
-
-def _full_name(port: Port) -> str:
-    return max(port.groups, key=len, default=port.name)
-
-
-def _told_apart(ports: list[Port]) -> list[Port]:
-    """Two structures of one type have members of the same names."""
-    counts = Counter(port.name for port in ports)
-    return [replace(port, name=_full_name(port)) if counts[port.name] > 1 else port for port in ports]

@@ -1,6 +1,7 @@
 """The numbers within a structure or an array of structures, as ports."""
 
 import re
+from collections import Counter
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 
@@ -85,3 +86,14 @@ def _members_in_use(place: Place, record: Record, mentioned: Collection[str]) ->
         if any(port.groups & own_names for port in ports_in(member, mentioned, must_be_whole=False)):
             return [member]
     return [replace(member, is_in_union=True) for member in members[:1]]
+
+
+def by_full_name(port: Port) -> Port:
+    """A member under the name that starts with its argument or variable."""
+    return replace(port, name=max(port.groups, key=len, default=port.name))
+
+
+def told_apart(ports: list[Port]) -> list[Port]:
+    """Two structures of one type have members of the same names."""
+    counts = Counter(port.name for port in ports)
+    return [by_full_name(port) if counts[port.name] > 1 else port for port in ports]

@@ -9,10 +9,11 @@ from ....sim.errors import InputError, PluginError
 from ....sim.signals import Floats, Signals
 from ..adapter import INNOVATION_ROLES
 from ..native_loop import Call, Feed, NativeLoop, Put, Step
-from ..ports import Wiring
+from ..ports import MOST_OPEN_VALUES, Wiring
 from .interface import RETURNED, CInterface
 from .leaks import LeakGuard
 from .library import Library
+from .parameters import Parameters
 
 # Code that reads a value at all answers to one of these: a comparison hides a NaN, and a lower limit a large number.
 _POISONS = (np.nan, 1e30, -1e30)
@@ -22,9 +23,17 @@ class Stepper:
     """Compiles a loop for each shape of the signals, and runs it."""
 
     def __init__(
-        self, library: Library, code: CInterface, wiring: Wiring, *, check_status: bool, restore_variables: bool
+        self,
+        library: Library,
+        code: CInterface,
+        parameters: Parameters,
+        wiring: Wiring,
+        *,
+        check_status: bool,
+        restore_variables: bool,
     ) -> None:
         self._library, self._code, self.wiring, self._check_status = library, code, wiring, check_status
+        self._parameters = parameters
         self._resets = library.resets if restore_variables else []
         self._leaks = LeakGuard() if library.image is not None and library.image.can_allocate else None
         self._loops: dict[tuple[int, ...], tuple[list[Feed], list[NativeLoop]]] = {}
@@ -60,8 +69,11 @@ class Stepper:
         return self._loops[widths]
 
     def _loop(self, inputs: list[Step], widths: tuple[int, ...]) -> NativeLoop:
-        code = self._code
-        before = [*self._resets, *code.before_init, self._checked(code.init), *code.after_init]
+        code, parameters = self._code, self._parameters
+        before: list[Step] = [*self._resets, *code.clearing, *parameters.before_allocation]
+        if code.allocate is not None:
+            before.append(code.allocate)
+        before += [*parameters.before_init, self._checked(code.init), *parameters.after_init]
         each_epoch = [*inputs, *self._no_innovation(), self._checked(code.step), *self.wiring.takes()]
         after = [self._checked(code.terminate)] if code.terminate else []
         return NativeLoop(before, each_epoch, after, widths)
@@ -78,6 +90,7 @@ class Stepper:
 
     def _fill(self, loops: list[NativeLoop], arrays: list[Floats]) -> None:
         trials = range(len(arrays[0]))
+        self._blank_open_inputs()
         self._run_trials(loops[0], arrays, trials)
         self._code.require_states_kept()
         self._require_short_outputs()
@@ -92,6 +105,13 @@ class Stepper:
                 f"inputs: {self._code.step.name} reads more of {name} than the signals have values per epoch. Use a "
                 "scenario with more channels, or name the union's members in `inputs` and `parameters`."
             )
+
+    def _blank_open_inputs(self) -> None:
+        """Code that reads more values through a pointer than the signals have must not find quiet zeros."""
+        for port in self._parameters.inputs:
+            if port.size is None and port.dtype.kind == "f":
+                blank = np.full(MOST_OPEN_VALUES, np.nan, port.dtype)
+                ctypes.memmove(port.address, blank.ctypes.data, blank.nbytes)
 
     def _gives_the_same(self, loop: NativeLoop, arrays: list[Floats], trials: range) -> bool:
         before = self.wiring.outputs_of(arrays, trials)

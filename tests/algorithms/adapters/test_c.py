@@ -102,6 +102,8 @@ double weighted(double code_m, double carrier_m, double elevation) { return (cod
 void through_structs(const In *in, Out *out) { out->difference = in->code - in->carrier; out->ready = in->code > 0; }
 void doubled(const double *x, double estimate[AXES]) { for (int k = 0; k < AXES; k++) estimate[k] = 2 * x[k]; }
 void unsized(const double *x, double *estimate) { for (int k = 0; k < AXES; k++) estimate[k] = 2 * x[k]; }
+double old_style(x) float x; { return x; }
+void with_callback(void (*log)(int)) {}
 double dither(double x) { return x + rand(); }
 int per_trial(const double *v, size_t epochs, size_t channels, const double *p, double *score) {
     for (size_t k = 0; k < epochs; k++) score[k] = v[k * channels] - v[k * channels + 1];
@@ -237,6 +239,10 @@ def test_an_alarm_between_two_fixes_is_kept(c):
         np.testing.assert_array_equal(detector.score(signals).score[:, 1:], highest)
 
 
+def test_values_beyond_those_of_the_signals_are_nan(c):
+    assert np.isnan(c("nothing", "doubled").estimate(Signals(X)).values[..., 1:]).all()
+
+
 def test_an_output_that_is_never_written_is_nan(c):
     assert np.isnan(c("nothing", "lazy").score(Signals(X)).score).all()
 
@@ -257,6 +263,8 @@ def test_an_output_that_is_never_written_is_nan(c):
         ("nothing", "single", {"inputs": ("values", "carrier_m")}, "takes 'carrier_m' as uint8"),
         ("nothing", "flagged", {}, "outputs are: level, return"),
         ("nothing", "flagged", {"outputs": {"score": "level"}}, f"returned 1 at epoch {np.argwhere(X > 1)[0, 1]}"),
+        ("nothing", "old_style", {}, "old style"),
+        ("with_callback", "sum", {}, "no callback"),
         ("nothing", "dither", {}, "run again"),
         ("nothing", "sum", {"restore_variables": False}, "Have nothing reset all of the state"),
     ],

@@ -262,7 +262,7 @@ EXPORT = '#ifdef BUILDING\n#define API __attribute__((visibility("default")))\n#
         DEFAULT_LENGTH + "typedef struct { int n[N]; } Other;\n" + STATE % "Other *other;" + FUNCTIONS,
         "#ifndef NO_MONITOR\n" + STATE % "double a; /* #if N */" + FUNCTIONS + "#endif",
         '#include "absent.h"\n' + STATE % "uint8_t a; bool b; real32_T c;" + FUNCTIONS,
-        'enum Mode : char { A };\nstruct State { Mode a; double gain = 1; };\nextern "C" {' + FUNCTIONS + "}",
+        'enum Mode : char { A };\nstruct State { Mode a; double gain; };\nextern "C" {' + FUNCTIONS + "}",
     ],
 )
 def test_macros_and_includes_that_cannot_matter(library, header):
@@ -276,6 +276,7 @@ def test_macros_and_includes_that_cannot_matter(library, header):
         ('#include "config.h"\n' + STATE % "real a;", {"flags": []}, "'config.h' file not found.*unknown type name"),
         ('#include "config.h"\n' + DEFAULT_LENGTH + STATE % "double a[N];", {"flags": []}, "a missing file may define"),
         ("typedef struct __packed { char a; double gain; } State;", {}, "the macro __packed"),
+        ("struct State { double a = 1, gain; };", {}, "calls no constructor"),
         (STATE % "double a;", {"flags": ["N=8"]}, "'N=8' is no option"),
     ],
 )

@@ -1,0 +1,87 @@
+"""Where each of the user's parameters goes, and when."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from ....sim.errors import InputError, suggest
+from ..native_loop import Put
+from ..ports import Port, as_key, flattened, set_together
+from .c_types import VOID, Opaque, Variable, is_same
+from .interface import CInterface
+from .members import by_full_name
+
+
+class Parameters:
+    """The steps that set the parameters in each trial.
+
+    Attributes:
+        before_allocation, before_init: Those into memory that is there from the start, and into allocated memory.
+        after_init: Those that are repeated, since init may clear the inputs or give a variable its default.
+        inputs: The inputs that no parameter holds constant.
+    """
+
+    def __init__(self, code: CInterface, given: Sequence[float] | Mapping[str, Any]) -> None:
+        self._code = code
+        values = dict(flattened(given)) if isinstance(given, Mapping) else self._in_order(given)
+        for port in code.settings:
+            if not any(port.is_named(name) for name in values):
+                example = f"parameters = {{ {as_key(port.name)} = 1.0 }}"
+                raise InputError(f"parameters: {port.name!r} is missing. Add it, as in {example}.")
+        arguments: list[Put] = []
+        self.after_init: list[Put] = []
+        for name, value in values.items():
+            of_init = [port for port in code.settings if port.is_named(name)]
+            arguments += set_together(name, of_init, value)
+            self.after_init += self._puts_elsewhere(name, value, of_init)
+        self.before_allocation = arguments + [put for put in self.after_init if put.cell.base is None]
+        self.before_init = [put for put in self.after_init if put.cell.base is not None and code.allocate]
+        self.inputs = [port for port in code.inputs if not any(port.is_named(name) for name in values)]
+
+    def _puts_elsewhere(self, name: str, value: Any, of_init: list[Port]) -> list[Put]:
+        """A parameter may also be a constant input or, failing those, a member of the state or a global variable."""
+        ports = [port for port in self._code.inputs if port.is_named(name)]
+        if ports or of_init:
+            return set_together(name, ports, value)
+        members = [port for port in self._code.state_members() if port.is_named(name)]
+        variable = self._code.declared.variable(re.split(r"[.\[]", name)[0])
+        # A state that the code allocates, or that the header hides, is the code's own business.
+        is_private = self._code.keys.state_bytes or any(port.base for port in members)
+        if variable is not None and (not members or is_private):
+            return set_together(name, self._global_ports(name, variable), value)
+        if not members:
+            raise self._unknown_parameter(name)
+        return set_together(name, members, value)
+
+    def _global_ports(self, name: str, variable: Variable) -> list[Port]:
+        if variable.is_const:
+            raise InputError(
+                f"parameters: {variable.name} is const in {self._code.declared.name}, so it cannot be set."
+            )
+        members = self._code.global_members(variable.name)
+        if ports := [port for port in members if port.is_named(name)]:
+            return ports
+        raise InputError(
+            f"parameters: there is no number {name!r}. {suggest(name, (by_full_name(port).name for port in members))}"
+        )
+
+    def _unknown_parameter(self, name: str) -> InputError:
+        for state in self._code.states:
+            if isinstance(state.type, Opaque) and not is_same(state.type, VOID):
+                return InputError(f"parameters: {name!r} cannot be looked up in the state. {state.type.problem}")
+        known = [port.name for port in (*self._code.settings, *self._code.inputs, *self._code.state_members())]
+        return InputError(
+            f"parameters: there is no argument or global variable {name!r}, and no static one or bit field can be set. "
+            + suggest(name, known + self._code.declared.variable_names)
+        )
+
+    def _in_order(self, numbers: Sequence[float]) -> dict[str, Any]:
+        names = [port.name for port in self._code.settings]
+        if len(names) == 1 and numbers:
+            return {names[0]: numbers}
+        if numbers and len(numbers) != len(names):
+            raise InputError(
+                f"parameters: {self._code.init.name} takes {', '.join(names) or 'none'}, and there are {len(numbers)} "
+                "values. Name them, as in parameters = { threshold = 5.0 }."
+            )
+        return dict(zip(names, numbers, strict=False))
