@@ -31,7 +31,8 @@ def output_arrays(subject: CheckedAlgorithm, signals: Signals, methods: Collecti
         parts += [(field, found.judged) for field in (*fields, *found.tests.values())]
     if "estimate" in methods:
         estimate = subject.estimate(_expendable(signals))
-        parts.append((estimate.values, estimate.valid))
+        claims = estimate.covariance, estimate.innovation, estimate.innovation_covariance
+        parts += [(field, estimate.valid) for field in (estimate.values, *claims)]
     arrays = ((np.asarray(values, dtype=float), present) for values, present in parts if values is not None)
     return [np.where(True if present is None else present.T, values.T, np.nan).T for values, present in arrays]
 

@@ -22,7 +22,7 @@ class Outcomes:
         modelled: True if the values rest in part on formulas, not on measurement. It is taken from the first trials.
         tests: For an event that is an alarm or the lack of one, `batch.test_peaks`. Each test is then searched apart.
         by_epoch: What `values` sums up, (trials, epochs), with NaN for none; squares if the kind is "rms". The report
-            plots it for the worst trial.
+            plots it for the worst trial; without it, the score, or the error of an estimate that has one column.
         warning: A sentence to show beside the verdict, about something in these trials. Any batch may give one.
     """
 
