@@ -103,7 +103,7 @@ def test_a_log_with_a_cycle_and_wild_readings_gets_a_campaign_that_counts(starte
     assert 0.05 < results["STEP"]["estimate"] < results["MD"]["points"][0]["fault"] < 2
     text = "\n".join(results.data["summaries"]["answer"])
     assert figure(text, r"step of ([\d.]+) bar") == pytest.approx(results["STEP"]["estimate"], rel=0.05)
-    assert f"{results['RECORDED-FA']['points'][0]['details']['events']} of 133 windows" in text
+    assert f"{results['RECORDED-FA']['points'][0]['details']['events']} of 200 windows" in text
 
 
 def alarms_of(tmp_path, algorithm, **keys):

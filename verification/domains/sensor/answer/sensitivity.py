@@ -69,8 +69,12 @@ class FaultTrials:
             return MOST_RANGES * self.span / self.length
         return MOST_RANGES * self.span
 
+    def alarm_share(self, kind: Kind, size: float) -> float:
+        """Of the windows, with this fault."""
+        return len(self._delays(kind, size)) / len(self._windows)
+
     def _is_caught(self, kind: Kind, size: float) -> bool:
-        return len(self._delays(kind, size)) >= CAUGHT_SHARE * len(self._windows)
+        return self.alarm_share(kind, size) >= CAUGHT_SHARE
 
     def _delays(self, kind: Kind, size: float) -> Integers:
         """In rows, of the windows that have an alarm."""

@@ -21,9 +21,12 @@ from ..answer.sensitivity import FaultTrials
 CALIBRATION_SHARE = 0.5
 # The detector's length, the evaluated epochs, and the judged windows that a log must then give. Longer is more
 # sensitive. A hundred windows can show a few percent of false alarms, and thirty a detection nine times in ten.
-_LAYOUTS = ((8, 30, 100), (8, 20, 100), (8, 10, 50), (4, 10, 50), (4, 5, 15))
-_MARGINS = (Adaptive.margin, 1.5, 1.2)  # a lower one is taken only where the step would be too large to be of use
-_USEFUL_STEP = 0.8  # of the range, which leaves room for more noise in the judged part
+_LAYOUTS = ((8, 20, 100), (8, 10, 50), (4, 10, 50), (4, 5, 15), (2, 5, 15))
+_HIGHER_MARGINS, _LOWER_MARGINS = (2.2, 2.7, 3.3, 4.0), (1.5, 1.2)
+# Steps, as shares of the column's range. Both leave room for more noise in the judged part.
+_AMPLE_STEP, _USEFUL_STEP = 0.5, 0.8
+# Shares of the calibration's own windows that have an alarm. Unseen rows give about twice as many.
+_FEW_ALARMS, _USEFUL_ALARMS = 0.005, 0.025
 _FEWEST_LEVELS = 5  # a column with fewer is a state or a switch
 _MOST_COLUMNS = 16
 _LIMITS = (0.05, 0.1, 0.2, 0.3, 0.5)
@@ -39,11 +42,13 @@ class Plan:
         scenario: The log's windows.
         subject: The detector, calibrated.
         step: The smallest step that it catches in the calibration part.
+        alarms: The share of that part's windows in which it alarms.
     """
 
     scenario: Recorded
     subject: CheckedAlgorithm
     step: float
+    alarms: float
 
     @cached_property
     def span(self) -> float:
@@ -51,7 +56,7 @@ class Plan:
 
     @property
     def is_of_use(self) -> bool:
-        return self.step <= _USEFUL_STEP * self.span
+        return self.step <= _USEFUL_STEP * self.span and self.alarms <= _USEFUL_ALARMS
 
     @property
     def is_a_measurement(self) -> bool:
@@ -79,7 +84,7 @@ class Plan:
 
 
 def choose_plan(template: Recorded, names: list[str]) -> Plan:
-    """On the first of these columns that is a measurement and gives a step of use or, failing that, the nearest."""
+    """On the first of these columns that is a measurement and gives a detector of use or, failing that, the nearest."""
     plans, errors = [], []
     for name in names[:_MOST_COLUMNS]:
         try:
@@ -96,23 +101,33 @@ def choose_plan(template: Recorded, names: list[str]) -> Plan:
 
 
 def _plan(template: Recorded) -> Plan:
+    """The margin is raised while alarms are many and the step stays small, and lowered where the step is too large."""
     scenario, length = _with_windows(template)
-    log, onset = scenario.log, 5 * length
-    starts = log.window_starts(scenario.epochs, 0, scenario.calibration_rows, scenario.epochs - onset)
-    plans = []
-    for margin in _MARGINS:
-        detector = Adaptive(length, margin)
-        try:
-            detector.fit(scenario.nominal())
-        except InputError as error:
-            raise InputError(f"{log.source}, column {log.columns[0]!r}: {error}") from None
-        subject = CheckedAlgorithm("sensor.adaptive", detector)
-        plans.append(
-            Plan(scenario, subject, FaultTrials(subject, log, starts, scenario.epochs, onset).smallest("step").size)
-        )
-        if plans[-1].is_of_use:
+    plan = _calibrated(scenario, Adaptive(length))
+    if plan.step > _USEFUL_STEP * plan.span:
+        lower = (_calibrated(scenario, Adaptive(length, margin)) for margin in _LOWER_MARGINS)
+        return next((one for one in lower if one.step <= _USEFUL_STEP * one.span), plan)
+    for margin in _HIGHER_MARGINS:
+        if plan.alarms <= _FEW_ALARMS:
             break
-    return plans[-1]
+        higher = _calibrated(scenario, Adaptive(length, margin))
+        if higher.step > _AMPLE_STEP * higher.span:
+            break
+        plan = higher
+    return plan
+
+
+def _calibrated(scenario: Recorded, detector: Adaptive) -> Plan:
+    log, epochs, onset = scenario.log, scenario.epochs, 5 * detector.length
+    try:
+        detector.fit(scenario.nominal())
+    except InputError as error:
+        raise InputError(f"{log.source}, column {log.columns[0]!r}: {error}") from None
+    subject = CheckedAlgorithm("sensor.adaptive", detector)
+    trials = FaultTrials(
+        subject, log, log.window_starts(epochs, 0, scenario.calibration_rows, epochs - onset), epochs, onset
+    )
+    return Plan(scenario, subject, trials.smallest("step").size, trials.alarm_share("step", 0.0))
 
 
 def _with_windows(template: Recorded) -> tuple[Recorded, int]:
