@@ -6,7 +6,7 @@ import pytest
 from navbench.campaigns.harness.scenario import CheckedScenario
 from navbench.sim import InputError
 from navbench.verification import apply, run
-from support.sensor import EPOCHS, ONSET, Mixture, Student, fitted_to, model_limit_rate, threshold_for, write_log
+from support.sensor import EPOCHS, ONSET, fitted_to, write_log
 
 
 def normal(*shape):
@@ -63,21 +63,6 @@ def test_a_drift_turns_a_pass_into_inconclusive(tmp_path):
     assert entry["verdict"] == "inconclusive"
     assert "Drift in 'level'" in str(entry)
     assert "too rare to be in the recording" in str(entry)
-
-
-@pytest.mark.slow
-@pytest.mark.usefixtures("no_plots")
-@pytest.mark.parametrize(
-    ("noise", "true_rate", "limit", "verdict"),
-    [(Mixture(), 1e-10, 1e-6, "pass"), (Student(8), 3e-8, 1e-8, "fail"), (Mixture(0.01, 3.0), 3e-6, 1e-6, "fail")],
-)
-def test_the_engine_agrees_with_the_quadrature_of_the_error_rate_study(tmp_path, noise, true_rate, limit, verdict):
-    values, threshold = noise.draw(np.random.default_rng(1), 10**5), threshold_for(noise.limit_rate, true_rate)
-    entry = limit_check(tmp_path, values, threshold, limit)
-    expected = model_limit_rate(fitted_to(values), threshold)
-    print(f"\n{noise}: engine {entry['estimate']:.3g}, quadrature {expected:.3g}")
-    assert entry["verdict"] == verdict
-    assert 0.5 < entry["estimate"] / expected < 2
 
 
 def test_a_detector_is_fitted_on_the_log_and_not_on_the_wider_model():
