@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 # Kept apart from the adapters, which stay plain data that can be sent to a worker.
 _declarations: dict[tuple[Any, ...], "Declarations"] = {}
-_steppers: dict[tuple[Any, ...], Stepper] = {}
+_steppers: dict[bytes, Stepper] = {}
 _parser_lock = threading.RLock()
 
 
@@ -66,12 +66,13 @@ class CStep(Adapter):
         code = Code.of(self.library, self.sources, self.flags, self.folder)
         settings, snapshot = pickle.dumps(vars(self)), code.load().snapshot
         headers = self._declarations(code, snapshot).snapshot
-        vars(self)["_key"] = code, snapshot, headers, settings
+        # As bytes, the key is quick to look up at every batch.
+        vars(self).update(_code=(code, snapshot, headers), _key=repr((code, snapshot, headers)).encode() + settings)
         self._stepper()
 
     def input_files(self) -> list[Path]:
         """The library or the sources, and the headers. Their hashes go into the results."""
-        _, snapshot, headers, _ = vars(self)["_key"]
+        _, snapshot, headers = vars(self)["_code"]
         return list(dict.fromkeys(snapshot.files + headers.files))
 
     def _declarations(self, code: Code, snapshot: Snapshot) -> "Declarations":
@@ -95,7 +96,7 @@ class CStep(Adapter):
         key = vars(self)["_key"]
         with _parser_lock:
             if key not in _steppers:
-                _keep(_steppers, key, self._new_stepper(*key[:3]))
+                _keep(_steppers, key, self._new_stepper(*vars(self)["_code"]))
             return _steppers[key]
 
     def _new_stepper(self, code: Code, snapshot: Snapshot, headers: Snapshot) -> Stepper:
@@ -143,7 +144,7 @@ def _name(function: str) -> str:
     return found[1] if (found := re.search(r"(\w+)\s*\(", function)) else function
 
 
-def _keep(kept: dict[tuple[Any, ...], Any], key: tuple[Any, ...], value: Any) -> None:
+def _keep(kept: dict[Any, Any], key: Any, value: Any) -> None:
     if len(kept) >= MOST_KEPT:
         del kept[next(iter(kept))]
     kept[key] = value
