@@ -236,7 +236,7 @@ class _Search:
             return False
         if column.key == "t":  # a temperature that warms up in steps does not fall either
             return bool((steps > 0).all())
-        return bool((steps < 0).sum() <= (1 - _RISING_SHARE) * (steps > 0).sum())
+        return bool((steps < 0).sum() < (1 - _RISING_SHARE) * (steps > 0).sum())
 
 
 def _may_be_time(column: Column) -> bool:

@@ -112,12 +112,17 @@ def named_parts(columns: Sequence[Column]) -> dict[str, Column]:
             continue
         if part == "day of the year" and ("day" in parts or "year" not in parts):
             continue
-        if found := [column for column in free if re.fullmatch(f"({names})s?", name_key(column.header))]:
+        if found := [column for column in free if re.fullmatch(f"({names})s?", _part_name(column))]:
             parts[part] = found[0]
             free.remove(found[0])
     if "day" in parts or "day of the year" in parts:
         return parts
     return {part: parts[part] for part in _PART_S if part in parts} if {"hour", "minute"} <= parts.keys() else {}
+
+
+def _part_name(column: Column) -> str:
+    """Without what a second line of the header adds, as in "YY (yr)"."""
+    return name_key(column.header.partition(" (")[0])
 
 
 def parts_in_order(table: Table, columns: Sequence[Column]) -> dict[str, Column]:

@@ -9,6 +9,8 @@ from ..signals import Floats
 NINES = [float("9" * whole + "." + "9" * decimals) for whole in range(3, 9) for decimals in range(7)]
 # Beside the nines: those of weather archives, of well logs, and of Campbell's older loggers.
 _CODES = {*NINES, *(-nines for nines in NINES), -99.0, -99.9, -99.99, -999.25, -6999.0, 6999.0, -7999.0, 7999.0}
+_CODES |= {99.0, 99.9, 99.99}
+_SHORT_CODE = 9999  # a positive code below this may be a spike, unless it repeats
 _HUGE = 1e30  # instruments write 9.9e37 when out of range, and netCDF 9.97e36
 # A fill value lies at least this share of its own size from every reading. A barometer's 999 hPa does not.
 _APART = 0.3
@@ -53,5 +55,7 @@ def _is_code(value: float) -> bool:
 
 
 def _lies_apart(values: Floats, end: float) -> bool:
+    if 0 < end < _SHORT_CODE and (values == end).sum() < _FEWEST_REPEATS:
+        return False
     others = values[np.isfinite(values) & (values != end)]
     return not len(others) or bool(np.abs(others - end).min() > _APART * abs(end))

@@ -190,10 +190,13 @@ def _names_in_comment(texts: list[str], after: int, shape: RowShape) -> list[str
     for comment in reversed(comments):
         if (listed := _LIST_OF_NAMES.fullmatch(comment)) and (names := _names_in(_as_line(0, listed[1], shape), shape)):
             return names
-    last = next((comment for comment in reversed(comments[after:]) if re.search(r"\w", comment)), "")
-    if not last or ": " in last or _is_prose(last, shape):
+    written = [comment for comment in comments[after:] if re.search(r"\w", comment)][-2:]
+    if not written or ": " in written[-1] or _is_prose(written[-1], shape):
         return []
-    return _names_in(_as_line(0, last, shape), shape)
+    *upper, names = (_names_in(_as_line(0, comment, shape), shape) for comment in written)
+    if shape.count > 1 and names and upper and upper[0] and _describes(names, upper[0]):
+        return _with_units(upper[0], [names])
+    return names
 
 
 def _is_prose(text: str, shape: RowShape) -> bool:

@@ -69,11 +69,18 @@ def save(tmp_path):
         ("# phase, in seconds\n# one reading a second\n", lambda k, x: x, "0", "", None),
         ("# columns: time_s phase\n# made by: me\n", lambda k, x: f"{k} {x}", "phase", "", 1),
         ("Sample rate: 50 Hz\nlevel\n", lambda k, x: x, "level", "", 0.02),
+        (
+            "#YY MM DD hh mm DPD\n#yr mo dy hr mn sec\n",
+            lambda k, x: f"2024 03 01 {k // 60:02} {k % 60:02} {x}",
+            "DPD (sec)",
+            "sec",
+            60,
+        ),
         ("mjd,level\n", lambda k, x: f"{60000 + k},{x}", "level", "", 86400),
         ("TIMESTAMP_START,level\n", lambda k, x: f"20240301{k // 60:02}{k % 60:02},{x}", "level", "", 60),
         ("time (s),level\n", lambda k, x: f"{k},{x}" + "\nLogging paused" * (k == 50), "level", "", 1),
     ],
-    ids=range(16),
+    ids=range(17),
 )
 def test_headers(save, head, row, name, unit, interval_s):
     log = Recorded(save(head, row)).log

@@ -22,7 +22,7 @@ _DECISIVE, _MOST_HEADING_ERROR_DEG = 25.0, 15.0
 _STEADY_TRAVEL = 0.8
 _USUAL_LATENCY_S = 0.4  # twice the sigma of the offset's prior
 _SCATTER_SHARE = 0.2  # of the sigma of fixes whose errors last: about what changes within a manoeuvre
-_FURTHER_SEARCHES = 6  # of a second each
+_FURTHER_SEARCHES, _SETTLED_S = 8, 0.03  # each moves the offset by a second at most
 _START_TERMS = ("position_m", "velocity_m_per_s", "tilt_arcsec", "azimuth_arcsec")
 _BIAS_TERM = "gyro_bias_deg_per_h"
 # Gravity always shows the biases of the roll and pitch gyros. Past the first figure the IMU was never calibrated, and
@@ -155,16 +155,14 @@ class Calibration:
         """The search goes on past its limit, so that the advice has a value. With none, the clock is not blamed."""
         offset_s = 0.0
         for _ in range(_FURTHER_SEARCHES):
-            step_s = tuning.clock_error_s(tuning.shifted(signals, offset_s), drifts=False)[0]
-            offset_s += step_s
-            if abs(step_s) < tuning.MOST_OFFSET_S / 2:
-                fit = alignment.coarse(tuning.shifted(signals, offset_s)).fit
-                if fit.misfit < tuning.POOR_FIT * fit.freedom:
-                    return (
-                        f"the IMU's stamps seem to be {'early' if offset_s > 0 else 'late'} by about "
-                        f"{abs(offset_s):.2f} s. Use --set {self.clock_cure(offset_s)}."
-                    )
-                break
+            step_s = tuning.clock_error_s(signals, drifts=False)[0]
+            start = alignment.relinearised(alignment.coarse(tuning.shifted(signals, step_s)), free_bias=True)
+            offset_s, signals = offset_s + step_s, start.signals
+            if abs(step_s) < _SETTLED_S and start.fit.misfit < tuning.POOR_FIT * start.fit.freedom:
+                return (
+                    f"the IMU's stamps seem to be {'early' if offset_s > 0 else 'late'} by about "
+                    f"{abs(offset_s):.2f} s. Use --set {self.clock_cure(offset_s)}."
+                )
         return f"no offset of the IMU's clock makes it fit throughout. {CAUSES}"
 
     def fit_noise(self, sheet: ErrorModel | None, stated: dict[str, float], fit_offset: bool) -> None:
