@@ -106,6 +106,11 @@ def can_align(fixes: Fixes) -> bool:
 def shared_fixes(log: ImuLog, fixes: Fixes) -> Fixes:
     """The fixes within a log, which must be enough to align with."""
     shared = fixes_within(log, fixes)
+    if not can_align(shared) and log.path == fixes.path:
+        raise InputError(
+            f"{log.path} has fixes only from {_span(fixes.times_s)}. Aligning takes at least {_LEAST_OVERLAP_S:g} s "
+            f"and {_FEWEST_FIXES} fixes. Give a longer log."
+        )
     if not can_align(shared):
         raise InputError(
             f"{log.path} ({_span(log.times_s)}) and {fixes.path} ({_span(fixes.times_s)}) hardly overlap in time. "

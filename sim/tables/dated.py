@@ -36,6 +36,7 @@ _DAY_NAMES = re.compile(r"date|datetime|ymd|yyyymmdd|datum")
 _HMS_NAMES = re.compile(r"(utc)?time(utc)?|utc|hms|hhmmss")
 _ORDER_WORDS = {"dmy": "day", "mdy": "month", "ymd": "year"}
 _EVEN_STEPS = 2.5
+_MOST_LEADING, _SAMPLED_ROWS = 3, 500
 
 
 def _middle_text(table: Table, column: Column) -> str:
@@ -108,14 +109,17 @@ def named_parts(columns: Sequence[Column]) -> dict[str, Column]:
     """The columns that are named year, month and so on, if they make a date or a time of day."""
     free, parts = list(columns), {}
     for part, (names, _, _) in _PARTS.items():
-        if part in ("month", "day") and ("year" if part == "month" else "month") not in parts:
+        if part == "day" and "month" not in parts:
             continue
+        if part == "month" and "year" not in parts:
+            names = "month"  # with no year, mm is the minute
         if part == "day of the year" and ("day" in parts or "year" not in parts):
             continue
         if found := [column for column in free if re.fullmatch(f"({names})s?", _part_name(column))]:
             parts[part] = found[0]
             free.remove(found[0])
-    if "day" in parts or "day of the year" in parts:
+    has_day = "day" in parts or "day of the year" in parts
+    if has_day and ("year" in parts or "hour" in parts):
         return parts
     return {part: parts[part] for part in _PART_S if part in parts} if {"hour", "minute"} <= parts.keys() else {}
 
@@ -134,7 +138,7 @@ def parts_in_order(table: Table, columns: Sequence[Column]) -> dict[str, Column]
     for ladder in (*ladders, with_day_of_year):
         parts: dict[str, Column] = {}
         for part, column in zip(ladder, columns, strict=False):
-            if not table.holds_numbers(column) or _wrong_values(table.readings(column)[0], part).any():
+            if not _holds(table, column, part):
                 break
             parts[part] = column
         fits.append(parts)
@@ -144,17 +148,30 @@ def parts_in_order(table: Table, columns: Sequence[Column]) -> dict[str, Column]
 
 def unnamed_parts_clock(table: Table, columns: Sequence[Column]) -> Clock | None:
     """From the fewest leading columns that give each row a time of its own: any more may be readings."""
-    parts = list(parts_in_order(table, columns).items())
+    # A logger may write the number of its table or of its station before the year.
+    starts = (start for start, column in enumerate(columns[:_MOST_LEADING]) if _holds(table, column, "year"))
+    parts = list(parts_in_order(table, columns[next(starts, 0) :]).items())
     for count in range(3, len(parts) + 1):
         with suppress(InputError):
             clock = parts_clock(table, dict(parts[:count]))
             if len(clock.steps) and (clock.steps > 0).mean() >= 0.99:
                 positions = ",".join(str(column.index) for _, column in parts[:count])
                 return clock.noting(
-                    f"{table.path} has no header. Its first {count} columns are taken as the "
+                    f"{table.path} has no header. From {parts[0][1].label} on, its columns are taken as the "
                     f"{', '.join(part for part, _ in parts[:count])}. To state it, set time_column={positions}."
                 )
     return None
+
+
+def _holds(table: Table, column: Column, part: str) -> bool:
+    """By a sample of the rows, since most columns that are asked are readings."""
+    sample = table.select(slice(None, None, len(table) // _SAMPLED_ROWS + 1))
+    try:
+        return (
+            sample.holds_numbers(column) and not _wrong_values(sample.numbers(column, allow_missing=True), part).any()
+        )
+    except InputError:
+        return False
 
 
 def _wrong_values(values: Floats, part: str) -> np.ndarray:
@@ -174,6 +191,10 @@ def parts_clock(table: Table, parts: dict[str, Column], dates: Column | None = N
         days = Clock.of_dates((), _days(table, parts, values))
     elif dates is not None:
         days = date_clock(table, dates, None)
+    elif "day" in values:  # of a year that is not given, so the times are seconds from its start
+        is_leap = ((values["month"] == 2) & (values["day"] == 29)).any()
+        days = _days(table, parts, values | {"year": np.full(len(table), 1972 if is_leap else 1970)})
+        return Clock(Kind.SECONDS, columns, (days - days.astype("datetime64[Y]")) / np.timedelta64(1, "s") + seconds)
     else:
         return Clock(Kind.TIME_OF_DAY, columns, unwrapped(seconds, DAY_S, DAY_S / 2))
     if (known(days.ticks) % DAY_S).any():  # the dates have their own time of day

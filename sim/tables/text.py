@@ -1,6 +1,7 @@
 """From text to a table: tidy the text, find its layout, and check every row against it."""
 
 import re
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -9,8 +10,9 @@ from ..errors import InputError
 from ..files import HEAD_BYTES
 from ..signals import Flags
 from .cells import COMMENT_MARKS, WHITESPACE, Rows, plural, quote, split
-from .keys import TableFormat
+from .keys import UNSTATED, TableFormat
 from .layout import StatedLines, TableLayout, find_layout
+from .sections import other_headers, up_to
 from .table import Table
 
 _MAX_TEXT_BYTES = 2**31 - 1  # offsets have 32 bits
@@ -23,7 +25,12 @@ _SPACING = re.compile(r"\xa0(?:(?<!\d\xa0)|(?!\d{3}(?!\d)))")  # a no-break spac
 _SEPARATOR_LINE = re.compile(rb'"?sep=([\t ;|,])"?[\t ;|,]*\n', re.I)
 _WITH_DECIMAL_COMMA = re.compile(r"[+-]?\d+(,\d+([eE][+-]?\d+)?)?")
 _COMPARED_ROWS = 20
+_LISTED_TABLES = 10
 _MOST_REMARKS = 10_000  # past this the layout is wrong, and looking at each line would only delay the error
+
+
+class _LayoutError(InputError):
+    """The text holds rows of numbers, in a layout that the user has to state."""
 
 
 def text_table(path: Path, text: str, stated: TableFormat, skip_cut_lines: bool, separator: str | None = None) -> Table:
@@ -49,12 +56,23 @@ def head_table(path: Path, head: str, stated: TableFormat) -> Table | None:
     return Table(path, preamble, [], rows, layout, stated.date_order, stated.decimal) if len(rows) else None
 
 
+def has_rows(path: Path, head: str) -> bool:
+    """Whether the first lines of a file hold a table, if perhaps one that takes a key to read."""
+    try:
+        _body(path, _tidy(path, head)[0], UNSTATED, None)
+    except InputError as error:
+        return isinstance(error, _LayoutError)
+    return True
+
+
 def _tidy(path: Path, text: str) -> tuple[bytes, bool]:
     """UTF-8 that ends in a line break, and whether the file itself did."""
     text = text.rstrip("\0")  # a logger that loses power leaves zeros
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise InputError(f"{path}, line {line}: this is binary data, not text. Export the table as CSV.")
+    if re.match(r'\s*\[?\s*\{\s*"', text[:100]):
+        raise InputError(f"{path} is JSON, which navbench does not read. Export the table as CSV.")
     if not text.isascii():
         text = _LOOKALIKE.sub(lambda match: _LOOKALIKES[match[0]], text)
         text = _SPACING.sub(" ", text) if " " in text else text.replace("\xa0", " ")
@@ -71,11 +89,15 @@ def _body(
     """The layout, the preamble and the rows of data."""
     if declared := _SEPARATOR_LINE.match(content):
         separator, content = declared[1].decode(), content[declared.end() - 1 :]
+    if stated.header_row and (following := next(other_headers(content, stated.header_row), None)):
+        content = up_to(content, following[1])
     head, layout = _find_layout(path, content, separator, stated)
+    if stated.header_row is None:
+        _refuse_several_tables(path, content, layout)
     if not separator and _may_have_decimal_commas(head, layout):
         if stated.decimal is None:
             first = head.split(b"\n")[layout.data_line - 1].decode()
-            raise InputError(
+            raise _LayoutError(
                 f"{path}, line {layout.data_line}: {quote(first)} may be two columns or one with a decimal comma. "
                 "Set decimal to '.' for two columns, or to ',' for one."
             )
@@ -87,7 +109,7 @@ def _body(
         rows = _without(rows, header)
     if not len(rows):
         raise InputError(f"{path} has no rows below its header. Export the file again.")
-    if not separator:
+    if not separator or stated.header_row:
         _check_header(path, rows, layout, stated)
     return layout, [line.decode() for line in above[: layout.header_line - 1]], rows
 
@@ -103,6 +125,17 @@ def _find_layout(path: Path, content: bytes, separator: str | None, stated: Tabl
     if any(lines):
         raise InputError(f"{path} has no rows of numbers or dates where header_row and data_row put them. Lower those.")
     raise InputError(f"{path} has no rows of numbers or dates. Check that it is the right file, and complete.")
+
+
+def _refuse_several_tables(path: Path, content: bytes, layout: TableLayout) -> None:
+    if not (layout.header_rows or layout.misfit):
+        return
+    first = layout.misfit[0] if layout.misfit else layout.header_line
+    if others := [str(line) for line, _ in islice(other_headers(content, first), _LISTED_TABLES)]:
+        raise _LayoutError(
+            f"{path} holds several tables, whose headers differ: on line {first}, and on line {', '.join(others)}. "
+            f"Choose one: set header_row={first}, or to another of those."
+        )
 
 
 def _without(rows: Rows, header: list[str]) -> Rows:
@@ -135,7 +168,7 @@ def _check_header(path: Path, rows: Rows, layout: TableLayout, stated: TableForm
         return
     line, names = layout.misfit
     if stated.header_row or (layout.separator != WHITESPACE and names > 1):
-        raise InputError(
+        raise _LayoutError(
             f"{path}, line {rows.lines[0]}: {quote(_line(rows, 0))} does not fit the header on line {line}, which has "
             f"{names} cells. Set header_row to the line of the names, or to 0 to number the columns. If the numbers "
             "have decimal commas, save the file with another separator."

@@ -175,3 +175,11 @@ def test_inspect_takes_the_keys_of_a_scenario(save):
     keys = {"columns": "level", "start": 10, "where": {"column": "rpm", "min": 500}, "labels": "bad"}
     found = inspect(path, overrides=keys)
     assert (found["start"], found["epochs"], found["labelled_faults"]) == (10, 50, 1)
+
+
+def test_one_of_several_tables_is_chosen_by_its_header(save):
+    second = "\n\n,mean,4.0\ntime (s),flow,level"
+    path = save("time (s),level,flow\n", lambda k, x: f"{k},{x},1{second * (k == 44)}" if k < 45 else f"{k},1,{x}")
+    with pytest.raises(InputError, match=r"several tables.*line 1, and on line 49"):
+        read_table(path)
+    assert np.array_equal(np.concatenate([read_table(path, header_row=k).numbers("level") for k in (1, 49)]), LEVELS)

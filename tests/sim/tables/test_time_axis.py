@@ -54,6 +54,7 @@ def advice(text):
         ("Date,Time", lambda k: f"{at(k):%Y/%m/%d,%H:%M:%S.%f}", None),
         ("Date,Time", lambda k: f"{at(k):%d.%m.%Y,%H:%M:%S.%f}", "the day is taken to come first"),
         ("YY,MM,DD,hh,mm,ss", lambda k: f"{at(k):%y,%m,%d,%H,%M,%S.%f}", None),
+        ("Day,Month,Hour,Min,Sec", lambda k: f"{at(k):%d,%m,%H,%M,%S.%f}", None),
         ("Year,DOY,Hour,Minute,Second,ms", lambda k: f"{at(k):%Y,%j,%H,%M,%S,%f}"[:-3], None),
         ("header.stamp.sec,header.stamp.nanosec", lambda k: f"{(UNIX_MS + 10 * k) // 1000},{at(k):%f}000", None),
     ],
@@ -80,14 +81,14 @@ def test_a_stated_unit_replaces_the_assumption_but_not_the_header(save):
 
 @pytest.mark.parametrize(
     ("form", "step_s"),
-    [("%Y %m %d %H %M", 60), ("%Y %m %d %H", 3600), ("%Y %j %H%M", 600), ("%H %M %S %f", 0.25)],
+    [("%Y %m %d %H %M", 60), ("%Y %m %d %H", 3600), ("101 %Y %j %H%M", 600), ("%H %M %S %f", 0.25)],
 )
 def test_a_date_in_unnamed_parts(save, form, step_s):
     path = save("", (f"{at(k, step_s):{form}} {k * k % 7} {LEVELS[k]}" for k in range(ROWS)))
     log = Recorded(path).log
     assert (log.interval_s, log.values[:, 0].tolist()) == (step_s, [k * k % 7 for k in range(ROWS)])
-    stated = Recorded(path, **advice(log.notes[0])).log
-    assert np.array_equal(stated.times, log.times) and not stated.notes
+    stated = Recorded(path, **advice(log.notes[-1])).log
+    assert np.array_equal(stated.times, log.times) and "To state it" not in str(stated.notes)
 
 
 def test_an_hour_that_comes_twice_keeps_its_order(save):

@@ -7,6 +7,7 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 
 from ....sim.errors import InputError
+from ....sim.files import read_head
 from ....sim.parameters import Positive
 from ....sim.runs import GAP_INTERVALS
 from ....sim.sensor.formats.table import name_of, other_columns, own_rows, why_no_numbers
@@ -19,7 +20,8 @@ from ....sim.tables.clock import Kind
 from ....sim.tables.clocks import chosen_column
 from ....sim.tables.keys import TableFormat
 from ....sim.tables.native.formats import native_format, open_log
-from ....sim.tables.reader import open_table, peek_stated
+from ....sim.tables.reader import open_table
+from ....sim.tables.text import has_rows
 from ....sim.tables.time_axis import TimeAxis, time_axis
 from ....sim.tables.topics import TopicsError
 from ..findings import Inspection
@@ -38,7 +40,7 @@ class TableReader(TableFormat, SelectionKeys):
     reads_logs: ClassVar[bool] = True
 
     def recognises(self, path: Path, head: bytes) -> bool:
-        return bool(self.stated or native_format(path)) or peek_stated(path, self.table_format) is not None
+        return bool(self.stated or native_format(path)) or (not path.is_dir() and has_rows(path, read_head(path)))
 
     def inspect(self, path: Path) -> Inspection:
         names = (self.columns,) if isinstance(self.columns, str) else self.columns
