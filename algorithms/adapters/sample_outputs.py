@@ -76,10 +76,10 @@ def _copied(value: Any) -> Any:
     """A filter returns its own arrays, and changes them at the next epoch."""
     if isinstance(value, np.ndarray):
         return value.copy()
-    if isinstance(value, dict | Mapping):
-        return {name: _copied(item) for name, item in value.items()}
+    if type(value) is dict or isinstance(value, Mapping):
+        return {name: item if type(item) in _NUMBERS else _copied(item) for name, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_copied(item) for item in value]
+        return [item if type(item) in _NUMBERS else _copied(item) for item in value]
     if isinstance(value, Estimate):
         return _copied({name: getattr(value, name, value.values) for name in ESTIMATE_OUTPUTS})
     return value
@@ -115,15 +115,23 @@ def _scores(epochs: list[Any]) -> Trial:
 
 def _filter_trial(epochs: list[Any]) -> Trial:
     outputs = [_named_outputs(value, epoch) for epoch, value in enumerate(epochs)]
-    trial = _scores([_gate_score(output) for output in outputs])
-    for name in {name for output in outputs for name in output} - {"score", "judged", "valid"}:
-        trial.fields[name] = _series(name, outputs)
-    trial.fields["valid"] = np.array(["estimate" in one and bool(one.get("valid", True)) for one in outputs], float)
+    names = set[str]().union(*outputs)
+    for name in names.difference(FILTER_OUTPUTS):
+        hint = suggest(str(name), FILTER_OUTPUTS)
+        raise PluginError(f"update() returned {name!r}, which is no output of a filter. {hint}")
+    trial = Trial(judged=np.zeros(len(outputs), dtype=bool))
+    if "score" in names:
+        trial = _scores([_gate_score(output) for output in outputs])
+    for name in names - {"score", "judged", "valid"}:
+        if given := _given(name, outputs):
+            trial.fields[name] = _series(name, given, len(outputs))
+    trial.fields["valid"] = np.zeros(len(outputs))
+    trial.fields["valid"][[k for k in _given("estimate", outputs) if outputs[k].get("valid", True)]] = 1
     return trial
 
 
 def _gate_score(output: dict[str, Any]) -> Any:
-    if "score" not in output or not output.get("judged", True):
+    if output.get("score") is None or not output.get("judged", True):
         return NOT_JUDGED
     score = output["score"]
     if isinstance(score, np.ndarray) and score.size == 1:  # as yᵀ·S⁻¹·y of a column vector is
@@ -132,31 +140,32 @@ def _gate_score(output: dict[str, Any]) -> Any:
 
 
 def _named_outputs(value: Any, epoch: int) -> dict[str, Any]:
-    """What the filter gave at one epoch, without what it marked as absent."""
+    """What the filter gave at one epoch."""
     if value is NOT_JUDGED:
         return {}
     if value is None:
         raise TypeError(f"update() returned None at epoch {epoch}; return the estimate, or NOT_JUDGED if there is none")
     if not isinstance(value, dict):
         return {"estimate": value}
-    for name in value.keys() - FILTER_OUTPUTS:
-        raise PluginError(
-            f"update() returned {name!r}, which is no output of a filter. {suggest(str(name), FILTER_OUTPUTS)}"
-        )
-    return {name: item for name, item in value.items() if item is not None and item is not NOT_JUDGED}
+    return value
 
 
-def _series(name: str, outputs: list[dict[str, Any]]) -> Floats:
-    """One output over the epochs. A bare NaN stands for a whole array of them."""
-    given = {epoch: output[name] for epoch, output in enumerate(outputs) if name in output}
-    given = {epoch: item for epoch, item in given.items() if not isinstance(item, float) or item == item}
+def _given(name: str, outputs: list[dict[str, Any]]) -> dict[int, Any]:
+    """One output, by the epochs that have it."""
+    items = enumerate([output.get(name) for output in outputs])
+    return {epoch: item for epoch, item in items if item is not None and item is not NOT_JUDGED}
+
+
+def _series(name: str, given: dict[int, Any], epochs: int) -> Floats:
     try:
         stacked = np.array(list(given.values()), dtype=np.float64)
     except (TypeError, ValueError):
+        # A bare NaN stands for a whole array of them.
+        given = {epoch: item for epoch, item in given.items() if not (isinstance(item, float) and np.isnan(item))}
         stacked = _stacked_one_by_one(name, given)
     if name in _VECTORS and stacked.ndim == 3 and 1 in stacked.shape[1:]:  # a column or a row vector
         stacked = stacked.reshape(len(stacked), -1)
-    series = np.full((len(outputs), *stacked.shape[1:]), np.nan)
+    series = np.full((epochs, *stacked.shape[1:]), np.nan)
     series[list(given)] = stacked
     return series
 

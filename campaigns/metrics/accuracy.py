@@ -85,7 +85,10 @@ def errors_against(batch: Batch, values: Floats, truth: Floats) -> Floats:
             f"shape {np.shape(truth)}. They must be the same: give every column of the truth, and no other."
         )
     truth = np.reshape(truth, (*values.shape[:2], -1))
-    errors = values.reshape(truth.shape) - truth
+    values = values.reshape(truth.shape)
+    if getattr(batch.scenario, "_truth_is_quaternion", False):  # q and −q are one attitude
+        truth = truth * np.copysign(1.0, np.sum(values * truth, axis=2, keepdims=True))
+    errors = values - truth
     for column, turn in _angle_turns(batch.scenario, truth).items():
         errors[:, :, column] -= turn * np.rint(errors[:, :, column] / turn)
     return errors

@@ -88,6 +88,10 @@ class AttitudeKeys:
         """The columns of the truth that wrap."""
         return (0, 1, 2) if self.truth_form == "angles" else ()
 
+    @property
+    def _truth_is_quaternion(self) -> bool:
+        return self.truth_form == "quaternion"
+
     def _truth_values(self, quaternions: Floats) -> Floats:
         if self.truth_form == "angles":
             return euler_from_matrix(matrix_from_quaternion(quaternions))

@@ -240,12 +240,15 @@ def _run_trial(experiment: Experiment, trial: int | None, noise: np.ndarray | No
     draw = next(source.draws(experiment.seed, noise_streams.JUDGING, trial, trial + 1)) if trial is not None else noise
     assert draw is not None
     batch = Batch(source, experiment.subject(), draw, experiment.fault)
-    value = float(metric.measure(batch).values[0])
+    outcomes = metric.measure(batch)
+    value = float(outcomes.values[0])
     value = value**0.5 if metric.traits.kind == "rms" else value
     if "estimate" in vars(batch) and "detection" not in vars(batch):  # of a filter with a gate, show what was judged
         batch.subject = batch.subject.only_estimating()
     # A second batch, since the algorithm may have overwritten the first one's signals.
     parts = trial_columns(batch.at(experiment.fault).signals, batch)
+    if outcomes.by_epoch is not None and outcomes.by_epoch.shape[1] == len(parts[-1]["epoch"]):
+        parts[-1]["metric"] = outcomes.by_epoch[0] ** (0.5 if metric.traits.kind == "rms" else 1)
     peaks = batch.test_peaks if batch.subject.is_detector else {}
     alarming = [test for test, peak in peaks.items() if peak[0] >= 1.0]
     return _Trial(value, alarming, parts, trial_picture(parts, batch), experiment.descriptions())

@@ -96,8 +96,14 @@ def trial_picture(parts: list[Columns], batch: Batch) -> Picture:
             else None
         )
         for k, estimate in enumerate(estimates[:_MOST_PANELS_OF_ESTIMATES]):
-            label = ("error" if compared else "estimate") + (f", column {k}" if len(estimates) > 1 else "")
+            label = "error" if compared else "estimate"
+            if compared and k < len(names := getattr(batch.scenario, "truth_names", ())):
+                label += f", {plotting.literal(str(names[k]))}"
+            elif len(estimates) > 1:
+                label += f", column {k}"
             panels.append((label, x_out, [estimate if errors is None else errors[:, k]], present))
+        if "metric" in made:
+            panels.append(("metric", x_out, _channels(made, "metric"), present))
     figure, axes = plotting.new_figure(len(panels), share_x=True, height_in=1.0 + 1.7 * len(panels))
     watched, x_watched = (made["watched"], x_out) if "watched" in made else (given["watched"], x_in)
     half_step = (x_watched[1] - x_watched[0]) / 2 if len(x_watched) > 1 else 0.5

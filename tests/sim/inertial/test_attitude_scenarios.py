@@ -80,6 +80,7 @@ def test_another_convention_is_named(algorithm, words):
 def test_zeros_are_no_attitude_and_angles_serve_the_general_metrics():
     with pytest.raises(PluginError, match="length 0"):
         rms_deg(PERFECT, Returning(lambda signals: np.zeros((1, 600, 4))))
+    assert measured(RmsError(), PERFECT, Returning(lambda signals: -trials(PERFECT)[1].values), 1).values == 0
     south = replace(PERFECT, truth_form="angles", heading_deg=180)
     ahead = Returning(lambda signals: trials(south)[1].values % (2 * np.pi) + [0, 0, 0.1])
     assert measured(RmsError(), south, ahead, 1).values == pytest.approx(0.01)
