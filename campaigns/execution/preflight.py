@@ -210,6 +210,9 @@ def _require_separate_calibration(experiment: Experiment) -> None:
         return
     fitting, judging = (descriptions[role] for role in ("fit_scenario", "scenario"))
     files = [{file["sha256"] for file in one["inputs"].values()} for one in (fitting, judging)]
+    if files[0] & files[1] and callable(require_unseen := experiment.source().declared("require_unseen")):
+        require_unseen(replace(experiment, scenario=experiment.fit_scenario).source().plugin)
+        return
     used, kept = (one["parameters"].get("calibration_share") for one in (fitting, judging))
     if files[0] & files[1] and used is not None and kept is not None and used > kept:
         raise InputError(

@@ -1,5 +1,6 @@
 """Trials cut from the log itself."""
 
+import filecmp
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Annotated
@@ -13,6 +14,7 @@ from ..protocols import Review
 from ..signals import Integers, Truth
 from .faults import largest_change
 from .left_out import BATCH_VALUES, LeftOut, PeakScores
+from .log import SensorLog
 from .signals import SensorSignals
 from .tails import CONFIDENCE
 from .windows import SensorWindows, as_signals
@@ -79,6 +81,32 @@ class Recorded(SensorWindows):
         """The windows of the calibration part, for `fit`."""
         starts = self._windows_in(0, self.calibration_rows, "for calibration", "Raise")
         return as_signals(self.log, self.log.windows(starts, self.epochs))
+
+    def require_unseen(self, fitting: object) -> None:
+        """Refuse another scenario's calibration if it holds rows that this one judges.
+
+        Args:
+            fitting: The scenario that `calibrate.scenario` names.
+        """
+        if not isinstance(fitting, Recorded):
+            return
+        for calibrating, stop in zip(fitting.recording.files, fitting.calibration_ends, strict=True):
+            for judged, start in zip(self.recording.files, self.calibration_ends, strict=True):
+                if _share_rows(calibrating.log, stop, judged.log, start):
+                    raise InputError(
+                        f"The algorithm is fitted on rows of {judged.name} that also judge it. Give both scenarios the "
+                        "same calibration_share, or keep them apart with `start` and `end`."
+                    )
+
+    @cached_property
+    def calibration_ends(self) -> list[int]:
+        """For each file of `recording`, the row at which the calibration part ends; 0 if it has none of it."""
+        ends, left = [], self.calibration_rows
+        for file in self.recording.files:
+            rows = np.flatnonzero(file.is_healthy)[:left]
+            ends.append(int(rows[-1]) + 1 if len(rows) else 0)
+            left -= len(rows)
+        return ends
 
     def cut(self, indices: Integers, fault: float) -> tuple[SensorSignals, Truth]:
         """Take windows, and add the fault.
@@ -147,3 +175,12 @@ class Recorded(SensorWindows):
             signals = as_signals(self.log, self.log.windows(starts[first : first + batch] - lead, epochs))
             alarms += int((peak_scores(signals, Truth(onset=lead + self._onset)) >= 1.0).sum())
         return alarms
+
+
+def _share_rows(first: SensorLog, stop: int, second: SensorLog, start: int) -> bool:
+    """Whether the rows of one log before `stop` reach into the time of another's from `start` on, in the same file."""
+    if not stop or start == len(second) or not filecmp.cmp(first.source, second.source, shallow=False):
+        return False
+    if first.elapsed_s is None or second.elapsed_s is None:
+        return bool(first.times[0] < second.times[-1] and second.times[start] < first.times[stop - 1])
+    return bool(first.elapsed_s[0] < second.elapsed_s[-1] and second.elapsed_s[start] < first.elapsed_s[stop - 1])

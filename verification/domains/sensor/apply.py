@@ -102,7 +102,9 @@ class SensorApplication(SelectionKeys, TableFormat):
         require_same_units(healthy, file.log)
         if sentence := other_rate(healthy, file.log):
             notes.append(f"{sentence} Noise changes with the rate, so the calibration may not hold.")
-        return file, [*healthy.notes, *file.log.notes, *notes]
+        if self.healthy is not None:  # of a campaign's own log, its run has told
+            notes += healthy.notes
+        return file, [*file.log.notes, *notes]
 
     def _calibration(self, subject: CheckedAlgorithm, file: Labelled, healthy: SensorLog | None) -> _Calibration | None:
         if not subject.needs_fit:

@@ -55,7 +55,7 @@ def test_the_answer_for_a_limit_check_against_closed_forms(tmp_path):
     assert figure(text, r"step of ([\d.]+) bar") == pytest.approx(3.5 - special.ndtri(0.1**0.1), abs=0.15)
     sigma = 3.5 / special.ndtri((1 + 0.1**0.1) / 2)
     assert figure(text, r"\(([\d.]+) times the noise") == pytest.approx(sigma, rel=0.12)
-    assert "a stuck reading: not within the window of 1 s" in text
+    assert "a stuck reading: not even one of 5 s" in text
     assert "slow drift" not in text
 
 
@@ -63,6 +63,33 @@ def test_a_detector_of_rises_and_one_that_always_alarms_are_named(tmp_path):
     path = write_log(tmp_path / "log.csv", normal(2000))
     assert "but never a downward one" in answer(tmp_path, lambda signals: signals.values / 3.5, file=path)
     assert "tells no fault apart" in answer(tmp_path, lambda signals: np.abs(signals.values) / 0.1, file=path)
+
+
+def test_a_stuck_time_is_found_beyond_the_window(tmp_path):
+    def repeats(signals):
+        epochs = np.arange(signals.values.shape[1])
+        changed = np.diff(signals.values, axis=1, prepend=np.inf) != 0
+        return (epochs - np.maximum.accumulate(np.where(changed, epochs, 0), axis=1)) / 25
+
+    text = answer(tmp_path, repeats, file=write_log(tmp_path / "log.csv", normal(2000)))
+    assert "a stuck reading only if it lasts longer, for 2.5 s" in text
+
+
+def test_a_calibration_on_rows_that_judge_is_refused(tmp_path):
+    log = {"use": "sensor.recorded", "file": write_log(tmp_path / "log.csv", normal(2000))}
+
+    def measured(fitting, judging):
+        campaign = {
+            "scenario": {"fitting": log | fitting, "judging": log | judging},
+            "algorithm": {"a": {"use": "sensor.limit", "calibrate": {"scenario": "fitting"}}},
+            "measurement": [{"id": "FA", "scenario": "judging", "metric": "false_alarm"}],
+        }
+        return run(campaign, tmp_path / "out", workers=0, report=False)["FA"]["trials"]
+
+    assert measured({"end": 80, "calibration_share": 0.9}, {"start": 80, "calibration_share": 0}) == 20
+    for fitting in ({"start": 100}, {"calibration_share": 0.4}):
+        with pytest.raises(InputError, match=r"rows of log\.csv that also judge it"):
+            measured(fitting, {})
 
 
 def test_each_file_has_its_rate_and_each_labelled_fault_its_delay(tmp_path):

@@ -24,6 +24,7 @@ from .sensitivity import FaultTrials, Kind, Smallest
 
 _MOST_LINES = 12  # of files or of faults; the report's tables have them all
 _TIGHTER = 10
+_LONGER, _MOST_BY_CHANCE = 5, 0.25  # with more false alarms in so long a window, they would pass for detections
 _OTHER_SIGN = 1.5  # a fall that needs this much more than a rise is named
 _MORE_ALARMS = 2.0  # a drift counts as seen if it multiplies the windows with an alarm by more than this
 _NAMES: dict[Kind, str] = {
@@ -57,8 +58,8 @@ class Answer:
         from ..figures.log import log_picture
 
         findings = self._findings(bench)
-        recording, rows = findings.scenario.recording, findings.scenario.calibration_rows
-        pieces: list[Piece] = [log_picture(recording.files, findings.monitored, _calibrated(findings.scenario, rows))]
+        scenario = findings.scenario
+        pieces: list[Piece] = [log_picture(scenario.recording.files, findings.monitored, scenario.calibration_ends)]
         for name, lines in (("File", findings.file_lines()), ("Labelled fault", findings.fault_lines())):
             if len(lines) > _MOST_LINES:
                 pieces.append(Table(f"All {len(lines):,} of them", [name], [[line.strip()] for line in lines]))
@@ -69,16 +70,6 @@ class Answer:
         if not isinstance(scenario, Recorded):
             raise InputError(f"[scenario.{self.scenario}] is no log. Name one that uses sensor.recorded.")
         return _Findings(replace(scenario, overlap=True), bench.subject(self.algorithm, self.scenario))
-
-
-def _calibrated(scenario: Recorded, rows: int) -> list[int]:
-    """For each file, the row of its chosen ones at which the calibration part ends."""
-    ends = []
-    for file in scenario.recording.files:
-        healthy = np.flatnonzero(file.is_healthy)[:rows]
-        ends.append(int(healthy[-1]) + 1 if len(healthy) else 0)
-        rows -= len(healthy)
-    return ends
 
 
 def _change_at_alarm(kind: Kind, found: Smallest) -> float:
@@ -175,7 +166,11 @@ class _Findings:
             if found.size == 0:
                 return ["The detector alarms in nine windows of ten with no fault, so it tells no fault apart."]
             if math.isinf(found.size) and kind == "stuck":
-                never.append(f"  {_NAMES[kind]}: not within the window of {self._duration(trials.length)}")
+                found, rows = self._longer_stuck()
+                if math.isinf(found.size):
+                    never.append(f"  {_NAMES[kind]}: not even one of {self._duration(rows)}")
+                else:
+                    caught.append(f"  {_NAMES[kind]} only if it lasts longer, for {self._size(kind, found.size)}")
             elif math.isinf(found.size):
                 never.append(f"  {_NAMES[kind]}: not even {self._size(kind, trials.largest(kind))}")
             elif _change_at_alarm(kind, found) > trials.span:
@@ -190,6 +185,18 @@ class _Findings:
             span = size_text(trials.span, self._unit)
             lines += [f"Never caught nine times in ten, at a size within the log's whole range of {span}:", *never]
         return lines
+
+    def _longer_stuck(self) -> tuple[Smallest, int]:
+        """In windows that are evaluated for longer, and that length. A coarse sensor often repeats itself."""
+        scenario, length = self.scenario, self._trials.length
+        epochs = self._onset + _LONGER * length
+        starts = self._log.window_starts(epochs, int(scenario.window_starts[0]), None, length)
+        if len(starts) < scenario.recorded_trials / 2:  # gaps leave too few of them
+            return Smallest(math.inf), length
+        trials = FaultTrials(self._subject, self._log, starts, epochs, self._onset, self._column)
+        if trials.alarm_share("stuck", 0.0) > _MOST_BY_CHANCE:
+            return Smallest(math.inf), length
+        return trials.smallest("stuck"), trials.length
 
     def _size(self, kind: Kind, size: float) -> str:
         if kind == "stuck":

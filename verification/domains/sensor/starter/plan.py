@@ -113,7 +113,8 @@ def _plan(template: Recorded) -> Plan:
         higher = _calibrated(scenario, Adaptive(length, margin))
         if higher.step > _AMPLE_STEP * higher.span:
             break
-        plan = higher
+        if higher.alarms < plan.alarms:  # no margin silences a wild reading
+            plan = higher
     return plan
 
 
