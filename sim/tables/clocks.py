@@ -17,7 +17,7 @@ from .exports import export_clocks
 from .facts import side_columns, stated_interval_clock
 from .keys import TableFormat
 from .names import Column, name_key
-from .table import Table, defined_clock
+from .table import Table, defined_clock, with_words_as_missing
 
 _ABSOLUTE = (
     re.compile(r"gpstime|gpst|gpsseconds|timegps|(gps)?(tow|sow)|timeofweek|secondsofweek"),
@@ -41,7 +41,7 @@ class Need(Enum):
 
 def find_clock(table: Table, stated: TableFormat, readings: Sequence[Column] = (), need: Need = Need.IF_ANY) -> Clock:
     """The times in the stated column, or else in the best that is not among `readings`. With none, rows are counted."""
-    side = side_columns(table)
+    table, side = with_words_as_missing(table), side_columns(table)
     search = _Search(table, [c for c in table.columns if c not in readings and c not in side], stated.time_unit, need)
     if stated.time_column is None:
         clock = search.best()
@@ -51,6 +51,8 @@ def find_clock(table: Table, stated: TableFormat, readings: Sequence[Column] = (
         columns = _stated_columns(table, stated.time_column)
         defined = (parts for parts in export_clocks(table) if [parts[0].index] == [c.index for c in columns])
         clock = search.stated(next(defined, columns))
+        if not len(known(clock.ticks)):
+            raise table.error(0, columns[0], "is no time, and no other cell of that column is. Correct time_column.")
     if clock is None:
         note = f"{table.path}: it has no column of times, so gaps cannot be seen. If it has one, set time_column."
         notes = () if stated.time_column else (note,)

@@ -51,6 +51,7 @@ _DIGITS = ("year", "month", "day", "a", "b", "c", "hour", "minute", "second", "z
 _SHAPE = bytes.maketrans(b"012345678ABCDEFGHIJKLMNOPQRSTUVWXYZ", b"999999999abcdefghijklmnopqrstuvwxyz")
 _FIRST_YEAR, _LAST_YEAR = 1800, 2200
 _ABSENT = -1
+_NO_TIME = "is not a time of day. Write it like 12:00:00."
 
 
 class OpenOrderError(InputError):
@@ -65,23 +66,25 @@ def is_clock(text: str) -> bool:
     return _match(text.encode().translate(_SHAPE).decode(), _CLOCKS) is not None
 
 
-def parse_times(cells: Cells, clock: Cells | None, order: DateOrder | None) -> Times:
+def parse_times(cells: Cells, clock: Cells | None, order: DateOrder | None, words_are_missing: bool = False) -> Times:
     """Microsecond times, in UTC where a zone is given, with NaT for a missing cell."""
-    fields = _fields(cells, _STAMPS, "is not a date. Write it like 2024-01-31 or 2024-01-31T12:00:00Z.")
+    fields = _fields(
+        cells, _STAMPS, "is not a date. Write it like 2024-01-31 or 2024-01-31T12:00:00Z.", words_are_missing
+    )
     present = fields["present"] == 1
     days = _days(cells, fields, present, order)
     if clock is not None:
         timed = np.maximum.reduce([fields[name] for name in ("hour", "minute", "second")]) > 0
         _refuse(cells, timed, f"has a time of day, and so has {clock.label}. Keep one of them.")
-        cells, fields = clock, _fields(clock, _CLOCKS, "is not a time of day. Write it like 12:00:00.")
+        cells, fields = clock, _fields(clock, _CLOCKS, _NO_TIME, words_are_missing)
         present &= fields["present"] == 1
     times = days + _microseconds(cells, fields, present).astype("timedelta64[us]")
     return np.where(present, times, np.datetime64("NaT", "us"))
 
 
 def parse_seconds_of_day(cells: Cells) -> Floats:
-    """Times with no date, with NaN for a missing cell."""
-    fields = _fields(cells, _CLOCKS, "is not a time of day. Write it like 12:00:00.")
+    """Times with no date, with NaN for a missing cell or a word."""
+    fields = _fields(cells, _CLOCKS, _NO_TIME, words_are_missing=True)
     present = fields["present"] == 1
     return np.where(present, _microseconds(cells, fields, present, last_hour=9999) / 1e6, np.nan)
 
@@ -99,12 +102,14 @@ def _by_shape(matrix: Bytes) -> Iterator[tuple[str, Integers]]:
         yield shapes.item(rows[0]).decode(), rows
 
 
-def _fields(cells: Cells, patterns: list[re.Pattern[str]], problem: str) -> dict[str, NDArray[np.int32]]:
+def _fields(
+    cells: Cells, patterns: list[re.Pattern[str]], problem: str, words_are_missing: bool
+) -> dict[str, NDArray[np.int32]]:
     matrix = cells.matrix()
     names = (*_DIGITS, "present", "microsecond", "half", "zone_sign")
     fields = {name: np.full(len(cells), _ABSENT, np.int32) for name in names}
     for shape, rows in _by_shape(matrix):
-        if shape in MISSING:
+        if shape in MISSING or (words_are_missing and "9" not in shape and shape != "?"):
             continue
         if not (match := _match(shape, patterns) if shape.isascii() else None):
             raise cells.error(rows[0], problem)

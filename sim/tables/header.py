@@ -82,8 +82,8 @@ def find_header(above: list[Line], texts: list[str], shape: RowShape) -> Header:
         if not (names := _names_in(line, shape)):
             break
         block.insert(0, (line, names))
-    if block:
-        return _with_units_from_above(_from_block(block), above)
+    if block and not _is_title((header := _from_block(block)).names):
+        return _with_units_from_above(header, above)
     if names := _names_in_comment(texts, above[-1].number if above else 0, shape):
         return Header(names)
     return Header(misfit=(above[-1].number, len(trimmed(above[-1].cells)))) if above else Header()
@@ -117,6 +117,11 @@ def _from_block(block: list[tuple[Line, list[str]]]) -> Header:
         names, top = _with_units(grouped, rows[top + 1 :]), top - 1
     spare = max(len(trimmed(lines[top].cells)) - len(names), 0)
     return Header(names, lines[top:], spare=spare)
+
+
+def _is_title(names: list[str]) -> bool:
+    """A spreadsheet pads a title with separators, so that it fits the rows."""
+    return len(names) > 2 and len(trimmed(names)) == 1
 
 
 def _describes(row: list[str], above: list[str]) -> bool:
@@ -248,7 +253,8 @@ def _starts_with_names(body: list[Line], separator: str) -> bool:
         return False
     if all(line.text.startswith('"') for line in body):
         return all(first.isdecimal() or not is_value(first) for first in firsts)
-    return separator != "," and firsts == [str(row + 1) for row in range(len(firsts))]
+    has_points = any("." in cell for line in body for cell in line.cells if is_number(cell))
+    return (separator != "," or has_points) and firsts == [str(row + 1) for row in range(len(firsts))]
 
 
 def _date_and_clock(row: list[str]) -> int | None:

@@ -122,7 +122,7 @@ def _one_series(table: Table, topic: str, stated: TableFormat) -> Table:
     """Any label will do, so that the user can name a series that the times do not show to be one."""
     clock = find_clock(table, stated)
     found = find_series(table, clock)
-    for labels in filter(None, [found, *label_columns(table, clock)]):
+    for labels in filter(None, [found, *label_columns(table, clock, any_numbers=True)]):
         if (name := matching(topic, labels.names)) is not None:
             whole = f"{table.topic}/{name}" if table.topic else name
             return replace(table.select(labels.rows(name)), topic=whole)

@@ -17,7 +17,7 @@ _NAMES_A_SOURCE = re.compile(
     r"(entity|sensor|device|station|site|channel|series|tag|variable|parameter|metric)(id|name|no|code|type)?|field"
 )
 _NAMES_A_SERIES = re.compile(
-    rf"{_NAMES_A_SOURCE.pattern}|(node|signal|topic|location|measurement)(id)?|name|id|instance"
+    rf"{_NAMES_A_SOURCE.pattern}|(node|signal|topic|location|measurement)(id)?|name|id|instance|depth"
 )
 _ZONE = re.compile(r"[A-Z]{1,3}[SDE]T|[A-Z]ES?Z|GMT|(UTC|GMT)?[+-]\d\d?(:?\d\d)?")
 _MOST_SERIES = 1000
@@ -55,22 +55,25 @@ class Labels:
         return Labels(self.columns + other.columns, codes, names)
 
 
-def label_columns(table: Table, clock: Clock) -> list[Labels]:
-    """The columns that have a few different values and may name series. Text comes before numbers."""
+def label_columns(table: Table, clock: Clock, any_numbers: bool) -> list[Labels]:
+    """The columns that have a few different values and may name series: text, then numbers under a fitting name."""
     others = [column for column in table.columns if column not in clock.columns]
     texts = [column for column in others if not table.holds_numbers(column)]
     numbers = [column for column in others if column not in texts and _NAMES_A_SERIES.fullmatch(column.key)]
+    if any_numbers:
+        numbers += [column for column in others if column not in texts and column not in numbers]
     texts.sort(key=lambda column: not _NAMES_A_SERIES.fullmatch(column.key))
     return [labels for column in texts + numbers if (labels := _labels(column, cells_of(table, column)))]
 
 
 def find_series(table: Table, clock: Clock) -> Labels | None:
     """The labels of the series, if the names, the times or the readings show that there are several."""
-    candidates = label_columns(table, clock)
+    # Dates that are gone through again are another series', though its label be only a number such as a depth.
+    candidates = label_columns(table, clock, any_numbers=clock.kind is Kind.DATES and _overlaps(clock, np.less))
     named = [labels for labels in candidates if _NAMES_A_SERIES.fullmatch(labels.columns[0].key)]
     if len(named) > 1:  # such as a site and a parameter
         candidates.append(named[0].joined(named[1]))
-    if candidates and clock.kind is not Kind.ROWS and _overlaps(clock):
+    if candidates and clock.kind is not Kind.ROWS and _overlaps(clock, np.less_equal):
         for labels in candidates:
             if _run_one_way(labels.steps_within(clock.ticks)):
                 return labels
@@ -98,10 +101,12 @@ def _labels(column: Column, cells: Cells | Values) -> Labels | None:
     return Labels((column,), codes, names)
 
 
-def _overlaps(clock: Clock) -> bool:
+def _overlaps(clock: Clock, is_reached: np.ufunc) -> bool:
     """Whether many rows have a time that the file has reached before, in whichever way it runs."""
     ticks = known(clock.ticks)
-    shares = [(way[1:] <= np.maximum.accumulate(way)[:-1]).sum() / len(ticks) for way in (ticks, -ticks)]
+    if not is_reached(ticks[1:], ticks[:-1]).any():
+        return False
+    shares = [is_reached(way[1:], np.maximum.accumulate(way)[:-1]).sum() / len(ticks) for way in (ticks, -ticks)]
     return min(shares) >= _OVERLAP
 
 

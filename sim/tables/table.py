@@ -47,6 +47,7 @@ class Table:
     _missing: tuple[str, ...] | None = None
     _row_word: str = "line"
     _columns: list[Column] | None = None
+    _words_are_missing: bool = False
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -144,7 +145,7 @@ class Table:
             (rows,), in the file's unit.
         """
         cells = self._cells(which)
-        values = self._numbers(cells, lambda text: False)
+        values = self._numbers(cells, lambda text: self._words_are_missing and is_word(text))
         if not allow_missing:
             _check_missing(cells, np.isnan(values), allow_missing)
         return values
@@ -254,7 +255,8 @@ class Table:
         if isinstance(cells, Values) and cells.array.dtype.kind == "M" and clocks is None:
             times = cells.array.astype("datetime64[us]")
         else:
-            times = parse_times(cells.as_text(), None if clocks is None else clocks.as_text(), self._date_order)
+            clock_cells = None if clocks is None else clocks.as_text()
+            times = parse_times(cells.as_text(), clock_cells, self._date_order, self._words_are_missing)
         if clocks is not None and not allow_missing:
             self.times(which)  # a missing date is reported in its own column
         _check_missing(cells if clocks is None else clocks, np.isnat(times), allow_missing)
@@ -348,6 +350,11 @@ def cells_of(table: Table, column: Column) -> Cells | Values:
 def with_columns(table: Table, columns: list[Column]) -> Table:
     """With other keys or units for its columns, as a format defines them."""
     return replace(table, _columns=columns)
+
+
+def with_words_as_missing(table: Table) -> Table:
+    """For its clock: a row that has a word such as "Total" in place of its time has none."""
+    return replace(table, _words_are_missing=True)
 
 
 def with_date_order(table: Table, order: DateOrder) -> Table:

@@ -9,6 +9,7 @@ import numpy as np
 from ...errors import InputError
 from ...signals import Floats
 from ...tables import Column, Table
+from ...tables.cells import plural
 from ...tables.clocks import Need
 from ...tables.keys import TableFormat
 from ...tables.table import with_columns
@@ -52,6 +53,11 @@ def timed(table: Table, stated: TableFormat, columns: dict[str, Column], advice:
     axis = time_axis(table, stated, readings, Need.ABSOLUTE)
     if not axis.clock.in_seconds and not axis.columns:
         raise InputError(f"{table.path} has no column for time. Set time_column. {advice}")
+    if (timeless := np.isnan(axis.clock.ticks)).any():
+        first = axis.table.place(int(timeless.argmax()))
+        note = f"{table.path}: skipped {plural(timeless.sum(), 'row')} with no time, the first on {first}."
+        axis = axis.select(np.flatnonzero(~timeless))
+        axis = replace(axis, clock=axis.clock.noting(note))
     return axis
 
 

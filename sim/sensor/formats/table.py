@@ -77,8 +77,8 @@ def reading_names(path: Path, stated: TableFormat = UNSTATED) -> list[str]:
     axis = time_axis(_table(path, file_stamp(path), stated), stated)
     table, others = axis.table, other_columns(axis)
     found = list(filter(table.holds_numbers, others))
-    if names := [name_of(column) for column in found if not _counts_rows(table, column, table.readings(column)[0])]:
-        return names
+    if readings := [column for column in found if not _counts_rows(table, column, table.readings(column)[0])]:
+        return [name_of(column) if table.names.count(column.header) < 2 else str(column.index) for column in readings]
     causes = [why_no_numbers(table, column) for column in others if column not in found]
     raise InputError(f"{path} has no column of readings: {'; '.join(causes) or 'it holds only times'}.")
 

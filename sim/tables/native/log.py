@@ -27,7 +27,7 @@ class NativeLog:
         table: Reads one of them.
         warnings: What is wrong with the file as a whole. Each table repeats them.
         types: The type of each topic's messages, where the format has such.
-        whole: The topic that holds all of the others, if there is one.
+        whole: The topic to read if none is named, where one holds all of the readings.
         may_be_long: Whether a topic may itself hold several series.
     """
 

@@ -18,6 +18,7 @@ from ..text import head_table, text_table
 from .log import NativeLog, check_size
 
 _HEAD_ROWS = 200
+_FEWEST_ROWS = 10  # a shorter sheet is about the log, and is read only if it is named
 _CELL_BYTES = 32  # calamine holds every cell between the first and the last, filled or not
 _DIMENSION = re.compile(rb'<dimension ref="[A-Z]+\d+:([A-Z]+)(\d+)"')
 _FILLED_CELL = re.compile(rb'<c r="([A-Z]+)(\d+)"[^>]*(?<!/)>')
@@ -41,7 +42,9 @@ def open_log(path: Path, form: str) -> NativeLog:
         found = text_table(path, _text(tables[topic]), stated, skip_cut_lines=False, separator="\t")
         return replace(found, topic=topic, _row_word="row")
 
-    return NativeLog(form, {name: sheet.height for name, sheet in tables.items()}, table, may_be_long=True)
+    rows = {name: sheet.height for name, sheet in tables.items()}
+    logs = [name for name in rows if rows[name] >= _FEWEST_ROWS]
+    return NativeLog(form, rows, table, whole=logs[0] if len(logs) == 1 else None, may_be_long=True)
 
 
 def _text(sheet: Any, rows: int | None = None) -> str:

@@ -76,11 +76,13 @@ def save(tmp_path):
             "sec",
             60,
         ),
+        ("Rig 4,,\n%time (s),a,level\n", lambda k, x: f"{k},0,{x}" + "\nTotal,0,9" * (k == 89), "level", "", 1),
+        ("date,level\n", lambda k, x: f"{k + 1},{STAMPS[k]},{x}", "level", "", 60),
         ("mjd,level\n", lambda k, x: f"{60000 + k},{x}", "level", "", 86400),
         ("TIMESTAMP_START,level\n", lambda k, x: f"20240301{k // 60:02}{k % 60:02},{x}", "level", "", 60),
         ("time (s),level\n", lambda k, x: f"{k},{x}" + "\nLogging paused" * (k == 50), "level", "", 1),
     ],
-    ids=range(17),
+    ids=range(19),
 )
 def test_headers(save, head, row, name, unit, interval_s):
     log = Recorded(save(head, row)).log
@@ -136,6 +138,7 @@ def test_a_fill_value_is_kept_where_it_may_be_a_reading(save):
         ("entity_id,state,at", lambda k, x: f"{'ab'[k // 45]},{x + 9 * (k // 45)},{STAMPS[k]}", ["a", "b"]),
         ("who,state,at", lambda k, x: f"{'ab'[k % 2]},{x + 9 * (k % 2)},{STAMPS[k // 2]}", ["a", "b"]),
         ("who,state,at", lambda k, x: f"{'ab'[k % 2]},{x + 9 * (k % 2)},{STAMPS[k]}", ["a", "b"]),
+        ("z,state,at", lambda k, x: f"{k // 45 + 0.5},{x + 9 * (k // 45)},{STAMPS[k % 45]}", ["0.5", "1.5"]),
         ("node,state,at", lambda k, x: f"{k % 2 + 7},{x + 9 * (k % 2)},{STAMPS[k // 2]}", ["7", "8"]),
         (
             "site,variable,state,at",
@@ -143,7 +146,7 @@ def test_a_fill_value_is_kept_where_it_may_be_a_reading(save):
             ["p/h", "p/t", "q/t"],
         ),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_the_series_of_a_long_table_are_never_read_as_one(save, head, row, topics):
     path = save(f"{head}\n", row)
