@@ -8,6 +8,7 @@ from ...sim.errors import NavbenchError, PluginError
 from ...sim.signals import Fault
 from ..harness.batch import Batch
 from ..harness.metric import CheckedMetric
+from .broken_trials import check_traced
 from .comparison import Method
 from .conformance import CAUSALITY, AlgorithmChecks, Check, scenario_checks
 from .digests import data_digest
@@ -57,7 +58,9 @@ def _admit_algorithm(experiment: Experiment, batch: Batch, methods: tuple[Method
 
     def make() -> tuple[list[Check], bool]:
         checks = AlgorithmChecks(experiment, methods, quick=True)
-        return list(checks), methods == ("score",) and checks.gives_one_score_per_trial()
+        return check_traced(experiment, lambda: list(checks)), methods == (
+            "score",
+        ) and checks.gives_one_score_per_trial()
 
     parts = experiment.algorithm, experiment.scenario, experiment.fit_scenario
     checks, is_block_test = once(make, "algorithm checks", experiment.run_id, methods, *(part.key for part in parts))

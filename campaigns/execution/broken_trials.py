@@ -21,6 +21,7 @@ T = TypeVar("T")
 
 # The search only words an error, so it stops when it has a rough share, or has kept the user waiting.
 _MOST_FOUND = 16
+_ENOUGH_IN_A_ROW = 3
 _MOST_SEARCHED = 8192
 _PATIENCE_S = 5.0
 
@@ -63,32 +64,42 @@ def measure_traced(experiment: Experiment, batch: Batch, stream: str, first: int
         return experiment.checked_metric().measure(batch)
     except BatchError as error:
         message = str(error)
-    source = experiment.source()
-    stop = min(first + _MOST_SEARCHED, source.recorded_trials or first + _MOST_SEARCHED)
-    further = source.draws(experiment.seed, stream, first + len(batch), stop)
+    further = _draws(experiment, stream, first + len(batch))
     found, seen = _search(experiment, batch.fault, chain([batch.draw], further))
     if not found or found[0].place >= len(batch):
         raise PluginError(f"{message}\nNo trial of this batch does that when it is run again by itself.")
-    index, share = first + found[0].place, _share(len(found), first + seen)
-    if stream == noise_streams.JUDGING:
-        raise _trial_error(experiment, batch.fault, found[0], index, f"That was trial {index}. {share}")
-    raise _trial_error(experiment, batch.fault, found[0], None, f"That was trial {index} of {stream!r}. {share}")
+    raise _numbered_error(experiment, batch.fault, stream, first, found, seen)
+
+
+def check_traced(experiment: Experiment, check: Callable[[], T]) -> T:
+    """Make one of the first checks. If a plug-in breaks in it, look for a trial that does so among those that judge."""
+    try:
+        return check()
+    except PluginError as error:
+        kept = error
+    found, seen = _search(experiment, experiment.fault, _draws(experiment, noise_streams.JUDGING, 0))
+    if found and (len(found) < seen or seen < _ENOUGH_IN_A_ROW):
+        raise _numbered_error(experiment, experiment.fault, noise_streams.JUDGING, 0, found, seen)
+    if not found and isinstance(kept, BatchError):
+        raise _batch_error(experiment, kept)
+    raise PluginError(str(kept))
 
 
 def call_traced(experiment: Experiment, call: Callable[[], T]) -> T:
-    """Make a check or a search, and trace a plug-in's error to one trial of the batch that was being measured."""
+    """Make a search, and trace a plug-in's error to one trial of the batch that was being measured."""
     try:
         return call()
     except BatchError as error:
-        message, draw, fault = str(error), error.draw, error.fault
-    found, seen = _search(experiment, fault, [draw])
-    if not found or len(found) == seen > 1:  # no trial stands out
-        raise PluginError(message)
-    words = (
-        "That was a trial of the first checks, or of a search whose noise can be far from typical. "
-        f"{_share(len(found), seen)}"
-    )
-    raise _trial_error(experiment, fault, found[0], None, words)
+        kept = error
+    raise _batch_error(experiment, kept)
+
+
+def _batch_error(experiment: Experiment, error: BatchError) -> PluginError:
+    found, seen = _search(experiment, error.fault, [error.draw])
+    if not found:
+        return PluginError(str(error))
+    words = "That was a trial of the first checks, or of a search whose noise can be far from typical."
+    return _trial_error(experiment, error.fault, found[0], None, f"{words} {_share(len(found), seen)}")
 
 
 @dataclass(frozen=True)
@@ -98,18 +109,33 @@ class _Found:
     message: str
 
 
+def _draws(experiment: Experiment, stream: str, first: int) -> Iterator[np.ndarray]:
+    source, stop = experiment.source(), first + _MOST_SEARCHED
+    return source.draws(experiment.seed, stream, first, min(stop, source.recorded_trials or stop))
+
+
 def _search(experiment: Experiment, fault: Fault, draws: Iterable[np.ndarray]) -> tuple[list[_Found], int]:
     """The first trials that break when run alone, and how many trials were looked at."""
     found, seen, deadline_s = [], 0, time.monotonic() + _PATIENCE_S
-    for draw in draws:
+    for draw in _small_at_first(draws):
         for one in _by_halving(experiment, fault, draw, seen):
             found.append(one)
-            if len(found) == _MOST_FOUND or time.monotonic() > deadline_s:
+            all_break = len(found) == one.place + 1 == _ENOUGH_IN_A_ROW
+            if all_break or len(found) == _MOST_FOUND or time.monotonic() > deadline_s:
                 return found, one.place + 1
         seen += len(draw)
         if time.monotonic() > deadline_s:
             break
     return found, seen
+
+
+def _small_at_first(draws: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
+    """Batches that double in size, so that a plug-in that always breaks is called only a few times."""
+    size = 1
+    for draw in draws:
+        while len(draw):
+            yield draw[:size]
+            draw, size = draw[size:], min(2 * size, _MOST_SEARCHED)
 
 
 def _by_halving(experiment: Experiment, fault: Fault, draw: np.ndarray, first: int) -> Iterator[_Found]:
@@ -131,6 +157,16 @@ def _share(broken: int, seen: int) -> str:
     if 1 < broken < seen / 2:
         return f"{words}, about 1 in {float(f'{seen / broken:.2g}'):,.0f}."
     return f"{words}."
+
+
+def _numbered_error(
+    experiment: Experiment, fault: Fault, stream: str, first: int, found: list[_Found], seen: int
+) -> TrialError:
+    """For a search of a stream from its trial `first` on."""
+    index, share = first + found[0].place, _share(len(found), first + seen)
+    if stream == noise_streams.JUDGING:
+        return _trial_error(experiment, fault, found[0], index, f"That was trial {index}. {share}")
+    return _trial_error(experiment, fault, found[0], None, f"That was trial {index} of {stream!r}. {share}")
 
 
 def _trial_error(experiment: Experiment, fault: Fault, found: _Found, index: int | None, words: str) -> TrialError:

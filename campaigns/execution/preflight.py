@@ -15,7 +15,7 @@ from ..harness.scenario import CheckedScenario
 from ..plugins.code import imported_from_elsewhere, text_digest, versions
 from ..plugins.component import Description
 from .admission import admit
-from .broken_trials import call_traced
+from .broken_trials import check_traced
 from .comparison import Method
 from .digests import data_digest
 from .experiment import Experiment
@@ -113,7 +113,7 @@ def run_preflight(experiment: Experiment) -> Preflight:
             f"fault = {fault} leaves the signals of scenario {source.name} unchanged, so the fault never reaches the "
             "algorithm. Check the scenario's onset and the fault's unit."
         )
-    outcomes = call_traced(experiment, lambda: metric.measure(batch))
+    outcomes = check_traced(experiment, lambda: metric.measure(batch))
     outputs = _outputs(batch)
     behaviour = data_digest(signals, batch.truth, outputs)
     measured = data_digest(outcomes.values if traits.repeatable else None)

@@ -25,6 +25,13 @@ class Mine:
     def score(self, signals):
         return np.where((signals.values > {LEVEL}) & (np.arange(20) == 7), np.nan, 0.0)
 """
+WORLD = """
+from navbench.sim import Truth
+class World:
+    noise_size = 20
+    def generate(self, noise, fault):
+        return noise.copy(), Truth(values=noise)
+"""
 
 
 def noise(trials):
@@ -68,3 +75,12 @@ def test_a_trial_that_only_a_search_reaches_is_kept_too(tmp_path):
     with pytest.raises(PluginError, match=r"(?s)no root.*of a search"):
         run_here(tmp_path, {"max": 1e-9}, source=source)
     assert np.load(tmp_path / "out/broken_trial.npz")["values"][0, 7] > 6
+
+
+@pytest.mark.parametrize("stream", ["probe", "check"])
+def test_an_error_in_the_first_checks_is_traced_to_a_trial_that_judges(tmp_path, stream):
+    level = next(noise_streams.noise_blocks(1, stream, 20, 0, 3))[:, 7].max() - 1e-9
+    source = RAISES.replace(str(LEVEL), str(level)).replace("def score", "def estimate")
+    top = {"scenario": {"walk": {"use": "mine.py:World"}}}
+    with pytest.raises(PluginError, match=f"That was trial {(noise(1000)[:, 7] > level).argmax()}. So far"):
+        run_here(tmp_path, {"metric": "rms_error"}, source=source + WORLD, top=top)
