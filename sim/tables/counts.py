@@ -127,8 +127,8 @@ def _assumed_unit(column: Column, counts: Floats, second: Clock | None) -> tuple
         if _is_epoch(middle * _UNITS_S[unit]):
             epoch = "the GPS epoch" if system_of(column) == "gps" else "1970"
             return unit, f"and by its size is taken as {_NAMES[unit]} since {epoch}"
-    if _holds_day_numbers(counts):
-        return "d", "and by its size and steps is taken as a spreadsheet's day numbers"
+    if _holds_day_numbers(column, counts):
+        return "d", "and by its size is taken as a spreadsheet's day numbers"
     if abs(middle) > _LATEST_S:
         return None, "and is too large for seconds, so the rate is unknown"
     if column.unit and re.search(r"sample|tick|count|frame|cycle", column.unit, re.I):
@@ -136,9 +136,11 @@ def _assumed_unit(column: Column, counts: Floats, second: Clock | None) -> tuple
     return "s", "and is taken as seconds"
 
 
-def _holds_day_numbers(counts: Floats) -> bool:
+def _holds_day_numbers(column: Column, counts: Floats) -> bool:
     if not _SPREADSHEET_DAYS[0] < _middle(counts) < _SPREADSHEET_DAYS[1]:
         return False
+    if "date" in column.key:
+        return True
     step_s = usual_step(np.diff(known(counts))) * DAY_S
     return bool((np.abs(step_s / _LOGGING_INTERVALS_S - 1) < 0.005).any())
 

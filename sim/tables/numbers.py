@@ -18,7 +18,8 @@ Evidence: TypeAlias = set[tuple[str, str]]
 _OTHER = {".": ",", ",": "."}
 _NUMBER = {
     mark: re.compile(
-        rf"[+-]?(?:(?:\d+|[1-9]\d?\d?(?:(?:[{other}]\d{{3}})+|(?:[ '’\xa0]\d{{3}})+)(?![eE]))(?:[{mark}]\d*)?|[{mark}]\d+)"
+        rf"[+-]?(?:(?:\d+|[1-9]\d?\d?(?:(?:[{other}]\d{{3}})+|(?:[ '’\xa0]\d{{3}})+)(?![eE]))"
+        rf"(?:[{mark}]\d*)?|[{mark}]\d+)"
         r"(?:[eE][+-]?\d+|[dD][+-]\d+)?",
         re.A,
     )
