@@ -25,7 +25,9 @@ _ABSOLUTE = (
 )
 _TIME = re.compile(r"time|timestamp|stamp|datetime|elapsed|elapsedtime|seconds|millis|micros|utc|unixtime")
 # These may as well be readings, such as a temperature T or a time of flight, so they have to rise.
-_PERHAPS_TIME = re.compile(r"ts?|secs?|[mun]s|date|epoch|xvalue|zeit|temps|tiempo|.*(time|stamp|elapsed|millis|unix|utc).*")
+_PERHAPS_TIME = re.compile(
+    r"ts?|secs?|[mun]s|date|epoch|xvalue|zeit|temps|tiempo|.*(time|stamp|elapsed|millis|unix|utc).*"
+)
 _WEEK = re.compile(r"(gps)?week")
 _RISING_SHARE = 0.95  # a logger may restart now and then
 _GOOD_ADVANCE = 0.5
