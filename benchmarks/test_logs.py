@@ -1,5 +1,7 @@
 """A million rows from each binary format, beside the library that reads it."""
 
+import time
+
 import numpy as np
 import pytest
 
@@ -71,9 +73,14 @@ def test_a_million_rows(form, tmp_path, benchmark, figure):
             cached.cache_clear()
         return sensor_table.read_log(path, column, stated=TableFormat(topic=topic))
 
-    rounds = 5 if form in ("parquet", "mat") else 1
-    peer_s, table_s = best_cpu_s(lambda: PEERS[form](path), rounds), best_cpu_s(as_a_table, rounds)
-    log_s = best_cpu_s(as_a_log, rounds)
+    def cpu_s(read):
+        if form in ("parquet", "mat", "ulog"):
+            return best_cpu_s(read, 3)
+        start = time.process_time()  # beside many seconds, a first call's imports do not count
+        read()
+        return time.process_time() - start
+
+    peer_s, table_s, log_s = cpu_s(lambda: PEERS[form](path)), cpu_s(as_a_table), cpu_s(as_a_log)
     usage = benchmark.pedantic(python_usage, ("-c", _AS_A_LOG, path, column, topic or ""), rounds=1)
     figure(f"logs: {form}, CPU time of {PEERS[form].__name__} (s)", peer_s)
     figure(f"logs: {form}, a table over that", table_s / peer_s, at_most=2)

@@ -99,6 +99,8 @@ class SensorLog:
 def ages_after(breaks: Flags) -> Integers:
     """For each row, the number of rows since the last of these breaks between rows."""
     count = np.arange(len(breaks) + 1)
+    if not breaks.any():
+        return count
     return count - np.maximum.accumulate(np.where(np.r_[True, breaks], count, 0))
 
 

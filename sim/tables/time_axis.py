@@ -106,7 +106,8 @@ class TimeAxis:
         if not steps.any():
             raise self.error(int(rows[-1]), "is the time of every row. To count the rows, set time_column=none.")
         joined = np.diff(rows) == 1
-        joined[np.isin(rows[1:], self.setbacks)] = False
+        if len(self.setbacks):
+            joined[np.isin(rows[1:], self.setbacks)] = False
         late = joined & (steps > bridged_steps * usual_step(steps))
         if late.sum() * _SHORTEST_STRETCH > len(steps) and _longest_stretch(late) < 2 * _SHORTEST_STRETCH <= late.sum():
             late = joined & (steps > bridged_steps * np.quantile(steps[late], 0.9))

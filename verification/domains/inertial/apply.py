@@ -27,7 +27,7 @@ from .files import sorted_files
 from .inputs import Inputs
 from .metrics import Triple
 from .parts import Outcome, Split, split_as_needed
-from .preparation import AlignedRecording
+from .preparation import HEADING_ADVICE, AlignedRecording
 from .scores import add_reference_scores, add_withheld_scores
 from .withheld_fixes import WithheldFixes, fix_epochs
 
@@ -160,7 +160,10 @@ class InertialApplication(WithheldFixes):
                 joined.alarms.extend(applied.alarms or [])
             joined.summary.extend([name + applied.summary[0], *applied.summary[1:]])
             of_files = (*split.parts[index].log.warnings, *split.parts[index].fixes.warnings)
-            joined.warnings.extend(text if text in of_files else name + text for text in applied.warnings)
+            for text in applied.warnings:
+                if not split.is_first(index):
+                    text = text.removesuffix(HEADING_ADVICE)
+                joined.warnings.append(text if text in of_files else name + text)
             pictures = self._pictures(run) if index in plotted else []
             joined.pieces.extend(replace(picture, caption=name + picture.caption) for picture in pictures)
             joined.pieces.extend(applied.pieces)

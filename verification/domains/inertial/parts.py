@@ -57,10 +57,12 @@ class Split:
             return []
         return [f"{self.name(self.longest)} is the longest, and the only one judged. Times count from its start."]
 
+    def is_first(self, index: int) -> bool:
+        """Whether a part holds the first fix, which is where a stated heading holds."""
+        return bool(self.parts[index].log.times_s[0] <= self.whole.fixes.times_s[0])
+
     def settings(self, stated: _Settings, index: int) -> _Settings:
-        """A stated heading is that at the first fix."""
-        is_first = self.parts[index].log.times_s[0] <= self.whole.fixes.times_s[0]
-        return stated if is_first else replace(stated, heading_deg=None)
+        return stated if self.is_first(index) else replace(stated, heading_deg=None)
 
 
 class Outcome(NamedTuple, Generic[_Result]):

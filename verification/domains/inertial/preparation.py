@@ -23,6 +23,7 @@ from .calibration import CAUSES, HOPELESS, Calibration, each_second
 from .inputs import InputFiles, Inputs
 from .metrics import Triple
 
+HEADING_ADVICE = " Give it with --set heading_deg."
 _MANOEUVRES_S, _LONGER = 240.0, 4.0
 _MOST_TILT_DEG = 45.0
 _FEWEST_FIXES = 5
@@ -161,7 +162,7 @@ class Installation(InputFiles):
         if not work.heading_known:
             work.warnings.append(
                 f"The heading cannot be found, since the vehicle neither turns nor changes speed enough in the first "
-                f"{work.part.times_s[-1]:.0f} s, so yaw means nothing. Give it with --set heading_deg."
+                f"{work.part.times_s[-1]:.0f} s, so yaw means nothing.{HEADING_ADVICE}"
             )
         work.signals = replace(work.signals, travel_axis=work.travel_axis() or work.signals.travel_axis)
         return work, letters

@@ -129,6 +129,7 @@ class _Findings:
             f"not see, in windows of {self._duration(count.length)}:",
             f"False alarms: {self._alarms_and_rate(count)}, with {1 - RISK:.0%} confidence.",
             f"  {self._more_data()}",
+            *(f"  {note}" for note in self._log.notes if "time_unit" in note),  # every rate rests on that unit
         ]
 
     def _more_data(self) -> str:

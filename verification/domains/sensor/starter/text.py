@@ -129,6 +129,8 @@ def starter_files(source: Path, folder: Path, given: dict[str, Any]) -> dict[str
     remarks = _column_remark(plan, names)
     if model.limit is None:
         remarks.append(f"There is no noise model for rarer limits: {model.reason}.")
+    for note in plan.scenario.log.notes:
+        _logger.warning("Warning: %s", printable(note))
     for remark in remarks:
         _logger.warning("%s", printable(remark))
     campaign = _campaign(plan, _seen_from(folder, source), scenario, " ".join(remarks))
