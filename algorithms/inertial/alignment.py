@@ -15,8 +15,8 @@ from ...sim.inertial.frames import ARCSEC, euler_from_matrix, matrix_from_euler,
 from ...sim.inertial.signals import InertialSignals
 from ...sim.signals import Floats
 from ...sim.units import STANDARD_GRAVITY_M_PER_S2
+from .error_state_filter import DivergedError, forward_passes, smooth_back
 from .mechanisation import ACCEL_BIAS, GYRO_BIAS, states_from_rows
-from .passes import DivergedError, forward_passes, smooth_back
 from .rest import fixed_epochs, rough_velocity, summed_increments
 
 _HEADINGS = 8

@@ -9,8 +9,8 @@ from ...sim.errors import InputError
 from ...sim.inertial.frames import matrix_from_euler, rotated
 from ...sim.inertial.signals import InertialSignals
 from ...sim.signals import Floats, Integers
+from .error_state_filter import Pass, forward_passes
 from .mechanisation import states_from_rows
-from .passes import Pass, forward_passes
 
 
 class CarrierSteps(NamedTuple):

@@ -12,8 +12,8 @@ from ...sim.inertial.signals import InertialSignals
 from ...sim.parameters import Positive
 from ...sim.signals import Flags, Floats, Signals
 from ..outputs import Estimate
+from .error_state_filter import forward_passes, smooth_back
 from .mechanisation import ACCEL_BIAS, CLOCK, GYRO_BIAS, ROW, inertial, states_from_rows
-from .passes import forward_passes, smooth_back
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ from scipy import special
 from ...sim.parameters import Count, Probability
 from ...sim.signals import Signals
 from ..outputs import Detection
+from .error_state_filter import forward_passes
 from .mechanisation import ROW, inertial, states_from_rows
-from .passes import forward_passes
 
 
 @dataclass(frozen=True)

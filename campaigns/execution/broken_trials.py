@@ -20,9 +20,9 @@ from .experiment import Experiment
 T = TypeVar("T")
 
 # The search only words an error, so it stops when it has a rough share, or has kept the user waiting.
-_MOST_FOUND = 16
+_MOST_FOUND = 50
 _ENOUGH_IN_A_ROW = 3
-_MOST_SEARCHED = 8192
+_MOST_SEARCHED = 2**14
 _PATIENCE_S = 5.0
 
 
