@@ -127,3 +127,10 @@ class Batch:
     def alone(self, trial: int) -> "Batch":
         """One of these trials, as a batch of its own."""
         return Batch(self._source, self.subject, self._draw[trial : trial + 1], self.fault)
+
+
+def with_detection(batch: Batch, detection: Detection) -> Batch:
+    """The same trials, as if the detector had answered so."""
+    changed = batch.at(batch.fault)
+    vars(changed).update(_generated=(batch.signals, batch.truth), detection=detection)
+    return changed

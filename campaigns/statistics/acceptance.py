@@ -13,11 +13,11 @@ from .evidence import Evidence, Goal
 from .monte_carlo import proportion
 from .sample import Sample
 
-_AVIATION_LIMIT, _AVIATION_TRIALS, _AVIATION_FAILURES = 1e-3, 390, 1
-_USUAL_PRODUCER_RISK, _USUAL_CONSUMER_RISK = 0.05, 0.10
-_WORST_CONSUMER_RISK = 0.25
-_FARTHEST_UNACCEPTABLE = 100  # times the limit
-_MOST_DESIGNED_FAILURES = 10_000
+_AVIATION_LIMIT, _AVIATION_TRIALS, _AVIATION_FAILURES = 1e-3, 390, 1  # aviation's customary plan for a miss rate
+_USUAL_PRODUCER_RISK, _USUAL_CONSUMER_RISK = 0.05, 0.10  # customary in acceptance sampling, and about that plan's
+_WORST_CONSUMER_RISK = 0.25  # a plan that accepts a bad system more often than this is no evidence
+_FARTHEST_UNACCEPTABLE = 100  # times the limit: a plan that cannot reject even this is about another limit
+_MOST_DESIGNED_FAILURES = 10_000  # such a plan tells rates 3% apart
 
 
 @dataclass(frozen=True)
@@ -113,16 +113,22 @@ def run_plan(job: Job, goal: Goal) -> Evidence:
     # A lax plan can accept what its own trials prove to be past the limit.
     if disproved := goal.is_broken(evidence.lower, evidence.upper):
         notes += ("The lower confidence bound lies above the limit, which no plan can overrule.",)
+    accepted = None
+    if rejected or disproved:
+        accepted = False
+    elif complete:
+        accepted = True
+    sets = f"each of {plan.sets} sets of" if plan.sets > 1 else "one set of"
     summary = asdict(plan) | {"failures_by_set": failures, "unacceptable": unacceptable}
     return replace(
         evidence,
         method="acceptance",
-        reason=f"Acceptance plan: at most {plan.failures} in each of {plan.sets} set(s) of {plan.trials:,} trials. "
+        reason=f"Acceptance plan: at most {plan.failures} in {sets} {plan.trials:,} trials. "
         f"Found {', '.join(map(str, failures))}.",
         notes=evidence.notes + notes,
         scope=evidence.scope + scope,
         basis="accepted",
-        accepted=False if rejected or disproved else True if complete else None,
+        accepted=accepted,
         trials_needed=None if complete or rejected else needed,
         details=evidence.details | {"plan": summary | {"producer_risk": producer_risk, "consumer_risk": consumer_risk}},
     )

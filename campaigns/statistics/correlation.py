@@ -6,8 +6,9 @@ from scipy import special
 from ...sim.signals import Floats
 
 _LEVEL = 0.01  # the chance that independent windows are taken for correlated
-_FEWEST_BLOCKS = 4
-_FEWEST_DISTINCT, _FEWEST_EVENTS = 8, 20
+_FEWEST_BLOCKS = 4  # the variance of fewer means says next to nothing
+_FEWEST_DISTINCT = 8  # values of an outcome; with fewer it is a count or a flag, which is mostly constant
+_FEWEST_EVENTS = 20  # with fewer, the means of blocks are too far from normal for an F-test
 
 
 def correlation_length(features: Floats) -> float:
@@ -18,7 +19,9 @@ def correlation_length(features: Floats) -> float:
     """
     values, graded, *signals = features.T
     # The signals stand in only for an outcome that shows nothing, since they may drift in ways that do it no harm.
-    series = [_ranks(graded)] + ([_ranks(one) for one in signals] if len(np.unique(graded)) < _FEWEST_DISTINCT else [])
+    series = [_ranks(graded)]
+    if len(np.unique(graded)) < _FEWEST_DISTINCT:
+        series += [_ranks(one) for one in signals]
     if len(np.unique(values)) == 2 and np.unique(values, return_counts=True)[1].min() >= _FEWEST_EVENTS:
         series.append(values)
     lengths = [2**power for power in range(1, max(len(values) // _FEWEST_BLOCKS, 1).bit_length())]

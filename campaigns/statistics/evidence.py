@@ -111,7 +111,10 @@ class FaultCurve(TypedDict):
 
 
 class HypothesisRecord(Bounded):
-    """`estimate` and `interval` hold if the hypothesis does. `risk` is its part of the upper bound."""
+    """`estimate` and `interval` hold if the hypothesis does. `risk` is its part of the upper bound.
+
+    `details` holds those of its `Details` that `compare` tests.
+    """
 
     name: str
     prior: float
@@ -121,6 +124,7 @@ class HypothesisRecord(Bounded):
     basis: Basis
     worst_fault: float | None
     fault_curve: FaultCurve | None
+    details: dict[str, object]
 
 
 class MarginRecord(TypedDict):

@@ -8,8 +8,9 @@ from scipy import special
 from ...sim.signals import Floats
 from ..execution.tally import Moments
 
-MIN_TRIALS_FOR_MEAN = 8
-_SMALLEST_REPLICATE = 0.2  # of the mean
+MIN_TRIALS_FOR_MEAN = 8  # fewer show nothing of a skew
+# Of the mean. A run that found nothing has no logarithm; with this, a lone find in 8 gets a bound 300 times it.
+_SMALLEST_REPLICATE = 0.05
 
 
 def proportion_bounds(events: float, trials: float, risk: float) -> tuple[float, float]:
@@ -68,10 +69,9 @@ def replicate_bounds(estimates: Floats, risk: float) -> tuple[float, float]:
     The latter are Cox's, ȳ + σ²/2 ± t·sqrt(σ²/n + σ⁴/(2(n-1))) with y = log(estimates). A sample that lacks the large
     replicates also shows too small a σ, so the upper bound takes σ at its 80% confidence limit.
     """
-    # A run that found little or nothing would make the logarithms' spread, and with it the bound, as wide as can be.
     n, logs = len(estimates), np.log(np.maximum(estimates, _SMALLEST_REPLICATE * estimates.mean()))
     lower, upper = mean_bounds(Moments.of(estimates), risk)
-    t, variance = -float(special.stdtrit(n - 1, risk)), min(float(logs.var(ddof=1)), 1.0)
+    t, variance = -float(special.stdtrit(n - 1, risk)), float(logs.var(ddof=1))
 
     def cox(variance: float, sign: int) -> float:
         return math.exp(logs.mean() + variance / 2 + sign * t * math.sqrt(variance / n + variance**2 / (2 * n - 2)))

@@ -9,8 +9,9 @@ from ..harness import noise_streams
 from .evidence import Details, Evidence, Goal, MarginRecord
 
 _STREAM = "margin search"
-_FACTORS = (1.1, 1.5, 2.5, 6.0, 30.0, 1000.0)
-_MOST_STEPS, _RESOLUTION = 8, 0.005
+_FACTORS = (1.1, 1.5, 2.5, 6.0, 30.0, 1000.0)  # each about the square of the last: few steps, near and far
+_MOST_STEPS = 8  # of false position, which usually needs four
+_RESOLUTION = 0.005  # of the parameter: at 6 sigma it changes a rate by a fifth, about the error of a rough estimate
 _RETREATS = (0.0, 0.1, 0.3, 0.6)  # shares of the way from the edge back to where the requirement held
 
 # Measures the requirement with the parameter at a value. It raises for one that a plug-in cannot take.

@@ -4,22 +4,27 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 
+from ...sim.errors import InputError, PluginError
 from ..execution.runner import Job
 from ..harness import noise_streams
 from .evidence import Details, Evidence, Example, Goal
+from .fault_effect import unread_fault
 from .intervals import proportion_bounds, trials_for_no_events
 from .monte_carlo import trials_to_narrow
 from .rare.verify import measure_rare
 from .sample import Sample
 
 _SEARCH_STREAM = "mde search"
-_SCREENING_TRIALS = 256
-_SEARCH_MISSES, _CONFIRMING_MISSES = 8, 32  # expected at the MDE
-_SEARCH_RATIO, _CONFIRMING_RATIOS = 1.04, (1.01, 1.005, 1.0025)
-_RANGE = 2.0**20  # searched on either side of the scenario's fault scale
-_LARGER_FAULTS = (1.5, 2.0, 4.0, 8.0, 16.0)
-_RAREST_COUNTED = 1e-4
+_SCREENING_TRIALS = 256  # enough to place the MDE within a factor of 2
+_SEARCH_MISSES, _CONFIRMING_MISSES = 8, 32  # expected at the MDE: the miss rate is then good to a third and a sixth
+_SEARCH_RATIO, _CONFIRMING_RATIOS = 1.04, (1.01, 1.005, 1.0025)  # of neighbouring sizes: about what those resolve
+_SIZES_TRIED, _SIZES_CONFIRMED = 64, 24  # about how many a search and a look take, among which max_trials is shared
+_PLAIN_TRIALS_IF_RARE = 4096  # at a size whose misses are too rare to count; they show gross ones
+_RANGE = 2.0**20  # searched on either side of the scenario's fault scale; a wrong unit is seldom out by more
+_LARGER_FAULTS = (1.5, 2.0, 4.0, 8.0, 16.0)  # times the MDE: as far as outlier gates usually lie
+_RAREST_COUNTED = 1e-4  # each of two dozen sizes would take half a million trials
 _VERIFIED_RATIOS = (1.0, 1.02, 1.06, 1.2, 1.5)  # where the safeguards raise a bound, the next fault to try
+_MUCH_WORSE = 1.5  # times the MDE. For a limit check, the miss rate has by then fallen from 1e-3 to under 1e-9
 
 
 class _BudgetSpentError(Exception):
@@ -107,7 +112,9 @@ def measure_mde(job: Job, goal: Goal, stream: str = noise_streams.JUDGING) -> Ev
                 break
     except _BudgetSpentError:
         pass  # the last complete look stands
-    evidence = replace(evidence, trials=budget.spent)
+    if not goal.rough and math.isfinite(evidence.upper):
+        evidence = replace(evidence, scope=(*evidence.scope, *_other_sign(job, goal, evidence.upper, budget)))
+    evidence = replace(evidence.assuming("positive_faults"), trials=budget.spent)
     if goal.is_settled(evidence.lower, evidence.upper) or evidence.trials_needed:
         return evidence
     return replace(evidence, trials_needed=trials_to_narrow(goal, evidence))
@@ -119,12 +126,12 @@ def _narrow(job: Job, goal: Goal, stream: str, budget: _Budget) -> Iterator[Evid
     wants_rare = goal.method == "rare_event" or (goal.method == "auto" and target < _RAREST_COUNTED)
     rare = wants_rare and held is None
 
-    def size(misses: float, share_of_budget: int) -> int:
-        wanted = 4096 if rare else max(2 * noise_streams.floor_power_of_two(misses / target), 1024)
-        return int(max(min(wanted, budget.limit / share_of_budget, held or math.inf), 1))
+    def size(misses: float, sizes: int) -> int:
+        wanted = _PLAIN_TRIALS_IF_RARE if rare else max(2 * noise_streams.floor_power_of_two(misses / target), 1024)
+        # A recording's windows are all used, since its later ones may differ from its first.
+        return int(max(min(held or wanted, budget.limit / sizes), 1))
 
-    screening_trials = min(_SCREENING_TRIALS, size(_SEARCH_MISSES, 64))
-    screening = _Curve(job, budget, _SEARCH_STREAM, screening_trials, goal.risk, max(target, 1 / _SCREENING_TRIALS))
+    screening = _screening(job, goal, budget, min(_SCREENING_TRIALS, size(_SEARCH_MISSES, _SIZES_TRIED)))
     missed, centre = _crossing(screening.is_detected, job.preflight.fault_scale, 2.0)
     if missed == 0 and screening.trials >= min(_SCREENING_TRIALS, held or math.inf):
         note = "The detector alarms even as the fault vanishes, so it has no MDE. Look at its false alarms."
@@ -132,25 +139,50 @@ def _narrow(job: Job, goal: Goal, stream: str, budget: _Budget) -> Iterator[Evid
         return
     if math.isinf(centre):
         fresh = _Curve(job, budget, stream, screening.trials, goal.risk, target)
+        lower = missed if fresh.at(missed).lower > target else 0.0
         note = f"No fault up to {missed:.3g} was detected reliably."
-        yield Evidence(None, missed if fresh.at(missed).lower > target else 0.0, notes=(note,))
+        yield Evidence(None, lower, notes=(note,), scope=unread_fault(job, missed))
         return
     centre = _crossing(screening.is_detected, centre, 2**0.25)[1]
-    search = _Curve(job, budget, _SEARCH_STREAM, size(_SEARCH_MISSES, 64), goal.risk, target, rare)
+    search = _Curve(job, budget, _SEARCH_STREAM, size(_SEARCH_MISSES, _SIZES_TRIED), goal.risk, target, rare)
     centre = min(_crossing(search.is_detected, centre, _SEARCH_RATIO)[1], centre * _RANGE)
-    sizes = sorted({size(_CONFIRMING_MISSES * 4**look, 24) for look in range(len(_CONFIRMING_RATIOS))})
-    sizes = sizes if goal.limits and not goal.rough else sizes[:1]
+    looks = len(_CONFIRMING_RATIOS) if goal.limits and not goal.rough else 1
+    sizes = sorted({size(_CONFIRMING_MISSES * 4**look, _SIZES_CONFIRMED) for look in range(looks)})
+    counting = replace(search, rare=False, points={}) if rare else search
     for trials, ratio in zip(sizes, _CONFIRMING_RATIOS, strict=False):
         curve = _Curve(job, budget, stream, trials, goal.risk / len(sizes), target, rare)
         evidence = _bound(curve, centre, ratio, goal.rough)
         if not goal.rough:
-            evidence = _check_larger_faults(
-                _check_limit(evidence, curve, goal),
-                replace(search, rare=False, points={} if rare else search.points),
-                goal,
-            )
+            evidence = _check_larger_faults(_check_limit(evidence, curve, goal), counting, goal)
         yield evidence
         centre = evidence.estimate or centre
+
+
+def _screening(job: Job, goal: Goal, budget: _Budget, trials: int) -> _Curve:
+    """A curve of so few trials that it can be followed over the whole range of sizes."""
+    return _Curve(job, budget, _SEARCH_STREAM, trials, goal.risk, max(goal.miss_probability, 1 / _SCREENING_TRIALS))
+
+
+def _other_sign(job: Job, goal: Goal, mde: float, budget: _Budget) -> tuple[str, ...]:
+    """A sentence, if faults of negative sign are caught much later, or could not be tried."""
+    curve = _screening(job, goal, budget, min(_SCREENING_TRIALS, job.preflight.recorded_trials or _SCREENING_TRIALS))
+    fault, unit = -_MUCH_WORSE * mde, f" {job.preflight.fault_unit}".rstrip()
+    try:
+        point = curve.at(fault)
+        if point.lower <= curve.target:
+            return ()
+        missed, caught = _crossing(lambda size: curve.is_detected(-size), -fault, 2**0.25)
+    except _BudgetSpentError:
+        return ("max_trials left too few trials for faults of negative sign.",)
+    except (InputError, PluginError) as error:
+        return (f"Faults of negative sign could not be tried. {str(error).splitlines()[0]}",)
+    reach = f"None down to {-missed:.3g}{unit} is caught reliably."
+    if math.isfinite(caught):
+        reach = f"They are caught from about {-caught:.3g}{unit}."
+    return (
+        f"Faults of negative sign are much worse: one of {fault:.3g}{unit} is missed with probability "
+        f"{point.estimate:.2g}. {reach} To cover both signs, limit missed_detection over negative faults too.",
+    )
 
 
 def _bound(curve: _Curve, centre: float, ratio: float, rough: bool) -> Evidence:
@@ -164,7 +196,13 @@ def _bound(curve: _Curve, centre: float, ratio: float, rough: bool) -> Evidence:
             f"there were {curve.trials:,}."
         )
         held = curve.job.preflight.recorded_trials
-        return Evidence(None, lower, notes=(note,), trials_needed=needed * (1 if held else 24), details=_details(curve))
+        return Evidence(
+            None,
+            lower,
+            notes=(note,),
+            trials_needed=needed * (1 if held else _SIZES_CONFIRMED),
+            details=_details(curve),
+        )
     upper = _crossing(lambda fault: curve.at(fault).upper <= target, centre, ratio)[1]
     missed, detected = _crossing(curve.is_detected, centre, ratio)
     if curve.rare and math.isfinite(upper) and not rough:
@@ -191,14 +229,11 @@ def _details(curve: _Curve) -> Details:
 def _check_limit(evidence: Evidence, curve: _Curve, goal: Goal) -> Evidence:
     """A pass says that a fault at the limit is caught, so that is shown as strictly as the MDE itself."""
     limit = goal.maximum
-    if (
-        limit is None
-        or limit <= 0
-        or (math.isfinite(evidence.upper) and evidence.upper >= limit)
-        or evidence.lower > limit
-    ):
+    if limit is None or limit <= 0 or evidence.lower > limit:
         return evidence
-    if math.isinf(evidence.upper) and not curve.rare:
+    # Where no smaller fault could be verified, a search at the limit may still succeed. Counting would not.
+    could_pass = evidence.upper < limit or (math.isinf(evidence.upper) and curve.rare)
+    if not could_pass:
         return evidence
     point = curve.verified(limit)
     if point.meets(Goal(maximum=curve.target)):

@@ -1,91 +1,96 @@
 """The mean or RMS of a sample, with bounds that allow for outcomes that the sample lacks."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import replace
 
 from ..execution.tally import Moments
 from . import intervals
 from .evidence import Details, Evidence, Goal
-from .larger_outcomes import excess_beyond
 from .sample import Sample
+from .tail_contribution import excess_beyond
 
-_EXCESS_MARGIN = 3.0  # the search's estimate is rough
+_EXCESS_MARGIN = 3.0  # the search is one small run, whose logarithm has a standard deviation of about 1
 
 
 def mean(sample: Sample, goal: Goal, risk: float) -> Evidence:
-    tally, preflight = sample.tally, sample.job.preflight
-    moments, notes = tally.moments, sample.left_out
+    """Its `trials` are those of the sample and of the search beyond it, if one was made."""
+    preflight, tally = sample.job.preflight, sample.tally
     span = max(tally.highest[0] - tally.lowest[0], preflight.step)
-    length = sample.correlation_length
+    found = _of_the_sample(sample, goal, risk, span)
+    can_search = preflight.recorded_trials is None and preflight.traits.repeatable and not goal.rough
+    if goal.limits and can_search and _in_unit(found, sample).meets(goal):
+        found = _with_tails(found, sample, goal, intervals.unseen_share(tally.counted, risk) * span)
+    return _in_unit(found, sample)
+
+
+def _of_the_sample(sample: Sample, goal: Goal, risk: float, span: float) -> Evidence:
+    """For an RMS, it is of the mean square."""
+    tally, length = sample.tally, sample.correlation_length
+    moments, notes = tally.moments, list(sample.left_out)
     independent = Moments(int(sample.independent), moments.mean, moments.squares / length, moments.cubes / length)
     lower, upper = intervals.mean_bounds(independent, risk, span)
     estimate = restricted = moments.mean if tally.counted else None
-    error = independent.standard_error
     if independent.count < intervals.MIN_TRIALS_FOR_MEAN:
-        notes += (f"A mean has no bounds from fewer than {intervals.MIN_TRIALS_FOR_MEAN} trials.",)
+        notes.append(f"A mean has no bounds from fewer than {intervals.MIN_TRIALS_FOR_MEAN} trials.")
     if tally.censored:
-        ended = tally.counted - tally.censored
-        estimate, upper = moments.mean * tally.counted / ended if ended else None, math.inf
-        notes += (
+        ended, upper = tally.counted - tally.censored, math.inf
+        estimate = moments.mean * tally.counted / ended if ended else None
+        notes.append(
             f"{tally.censored:,} of {tally.counted:,} trials are censored: they ended before the value was known. So "
             "the mean has no upper bound, and its estimate assumes that those trials would go on like new ones. "
-            "Lengthen the trials, or judge a `quantile`.",
+            "Lengthen the trials, or judge a `quantile`."
         )
-
-    def in_unit(lower: float, upper: float) -> tuple[float, float]:
-        if preflight.traits.kind == "rms":
-            return math.sqrt(max(lower, 0.0)), math.sqrt(upper)
-        return (max(lower, 0.0) if preflight.step else lower), upper
-
-    can_search = preflight.recorded_trials is None and preflight.traits.repeatable and not goal.rough
-    tails = _Tails()
-    if goal.limits and can_search and goal.is_met(*in_unit(lower, upper)):
-        tails = _search_tails(sample, goal, intervals.unseen_share(tally.counted, risk) * span)
-        lower, upper = lower - tails.below, upper + tails.above
-    lower, upper = in_unit(lower, upper)
-    if preflight.traits.kind == "rms":
-        estimate, restricted = (None if value is None else math.sqrt(value) for value in (estimate, restricted))
-        error = error / (2 * restricted) if restricted else error
-    details = Details(standard_error=error, censored=tally.censored, restricted_estimate=restricted)
+    details = Details(
+        standard_error=independent.standard_error,
+        censored=tally.censored,
+        restricted_estimate=restricted,
+        example=sample.extreme_example(goal),
+    )
     return Evidence(
         estimate,
         lower,
         upper,
         tally.trials,
         reason=f"Mean of {tally.counted:,} trials, with Student's bounds widened for skew and for unseen outcomes.",
-        notes=notes + tails.notes,
+        notes=tuple(notes),
         scope=sample.scope,
-        objections=tails.objections,
         basis="approximate",
-        details=sample.details(goal.risk) | details | Details(example=sample.extreme_example(goal)),
+        details=sample.details(goal.risk) | details,
     )
 
 
-@dataclass
-class _Tails:
-    """How far outcomes outside the sample's range would move the mean, beyond what its bounds allow for."""
+def _in_unit(found: Evidence, sample: Sample) -> Evidence:
+    preflight = sample.job.preflight
+    if preflight.traits.kind != "rms":
+        return replace(found, lower=max(found.lower, 0.0)) if preflight.step else found  # times are not negative
+    details = found.details.copy()
+    if (mean_square := details["restricted_estimate"]) is not None:
+        details["restricted_estimate"] = math.sqrt(mean_square)
+    if mean_square:
+        details["standard_error"] /= 2 * math.sqrt(mean_square)
+    estimate = None if found.estimate is None else math.sqrt(found.estimate)
+    lower, upper = math.sqrt(max(found.lower, 0.0)), math.sqrt(found.upper)
+    return replace(found, estimate=estimate, lower=lower, upper=upper, details=details)
 
-    below: float = 0.0
-    above: float = 0.0
-    notes: tuple[str, ...] = ()
-    objections: tuple[str, ...] = ()
 
-
-def _search_tails(sample: Sample, goal: Goal, allowed: float) -> _Tails:
-    tails, tally, is_rms = _Tails(), sample.tally, sample.job.preflight.traits.kind == "rms"
-    for limit, sign, extreme in ((goal.maximum, 1, tally.highest[0]), (goal.minimum, -1, tally.lowest[0])):
-        if limit is None:
-            continue
-        found = excess_beyond(sample.job, sign * extreme, sign, tally.trials, is_constant=not tally.moments.squares)
-        if found.error:
-            tails.objections += (f"The search for larger outcomes could not be finished. {found.error}",)
-            continue
-        moved = max(_EXCESS_MARGIN * found.mean - allowed, 0.0)
-        tails.above, tails.below = (moved, tails.below) if sign > 0 else (tails.above, moved)
-        reached, seen = (value**0.5 if is_rms else value for value in (sign * found.largest, extreme))
-        effect = "They are likely enough to move the mean" if moved else "The bound allows for them"
-        tails.notes += (
-            f"A search in {found.spent:,} further trials found outcomes as far out as {reached:.3g}, where the sample "
-            f"ends at {seen:.3g}. {effect}.",
-        )
-    return tails
+def _with_tails(found: Evidence, sample: Sample, goal: Goal, allowed: float) -> Evidence:
+    """Moves each limited bound by what outcomes beyond the sample would add, less what it has `allowed`."""
+    tally = sample.tally
+    low = -math.inf if goal.minimum is None else tally.lowest[0]
+    high = math.inf if goal.maximum is None else tally.highest[0]
+    excess = excess_beyond(sample.job, low, high, tally.trials, is_constant=not tally.moments.squares)
+    found = replace(found, trials=found.trials + excess.spent)
+    if excess.error:
+        return replace(found, objections=(f"The search for larger outcomes could not be finished. {excess.error}",))
+    moved = max(_EXCESS_MARGIN * excess.mean - allowed, 0.0)
+    if goal.minimum is not None:
+        found = replace(found, lower=found.lower - moved)
+    if goal.maximum is not None:
+        found = replace(found, upper=found.upper + moved)
+    power = 0.5 if sample.job.preflight.traits.kind == "rms" else 1
+    effect = "They are likely enough to move the mean" if moved else "The bound allows for them"
+    note = (
+        f"A search in {excess.spent:,} further trials found outcomes as far out as {excess.farthest**power:.3g}, where "
+        f"the sample runs from {tally.lowest[0] ** power:.3g} to {tally.highest[0] ** power:.3g}. {effect}."
+    )
+    return replace(found, notes=(*found.notes, note))

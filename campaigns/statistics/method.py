@@ -8,13 +8,14 @@ from ..harness import noise_streams
 from . import sample_sizes
 from .acceptance import choose_plan, run_plan
 from .evidence import Evidence, Goal
+from .fault_effect import unread_fault
 from .mde import measure_mde
 from .monte_carlo import exact_value, sample_until_settled
 from .rare.verify import measure_rare
 from .review import reviewed
 
-_RAREST_COUNTED = 1e-5
-_FEWEST_EVENTS_AT_LIMIT = 30
+_RAREST_COUNTED = 1e-5  # a pass takes 300,000 plain trials or more, which is what the searches take
+_FEWEST_EVENTS_AT_LIMIT = 30  # fewer cannot tell a rate from one 40% higher
 
 
 def require_fitting_goal(job: Job, goal: Goal) -> None:
@@ -37,7 +38,11 @@ def measure(job: Job, goal: Goal, stream: str = noise_streams.JUDGING) -> Eviden
     evidence = _by_kind(job, goal, stream)
     if job.preflight.modelled:
         evidence = replace(evidence, basis="modelled")
-    return evidence if goal.rough else reviewed(job, goal, evidence)
+    if goal.rough:
+        return evidence
+    if job.experiment.fault and job.preflight.traits.kind != "exact":
+        evidence = replace(evidence, scope=(*unread_fault(job, job.experiment.fault), *evidence.scope))
+    return reviewed(job, goal, evidence)
 
 
 def _by_kind(job: Job, goal: Goal, stream: str) -> Evidence:

@@ -14,33 +14,36 @@ from .evidence import Details, Evidence, Example, Goal, Histogram
 from .means import mean
 from .sample import Sample
 
-_HISTOGRAM_TRIALS = 4096
-_HISTOGRAM_BINS = 40
-_MOST_TRIALS_WORTH_NAMING = 1e15
+_HISTOGRAM_TRIALS, _HISTOGRAM_BINS = 4096, 40  # about a hundred trials to a bar
+_MOST_TRIALS_WORTH_NAMING = 1e15  # years of computing
 
 
 def sample_until_settled(job: Job, goal: Goal, reason: str = "", stream: str = noise_streams.JUDGING) -> Evidence:
     is_probability = job.preflight.traits.kind == "probability"
-    sample = Sample(job, stream, keep=0 if is_probability else _HISTOGRAM_TRIALS if goal.quantile is None else math.inf)
-    summarise = proportion if is_probability else mean if goal.quantile is None else _quantile
-    plan, history, evidence = sample_sizes.looks(job.preflight, goal), [], Evidence(None)
+    if is_probability:
+        summarise, sample = proportion, Sample(job, stream)
+    elif goal.quantile is None:
+        summarise, sample = mean, Sample(job, stream, keep=_HISTOGRAM_TRIALS)
+    else:
+        summarise, sample = _quantile, Sample(job, stream, keep=math.inf)
+    plan, history, evidence, searched = sample_sizes.looks(job.preflight, goal), [], Evidence(None), 0
     for trials, risk in plan:
         tally = sample.grow_to(trials)
         evidence = summarise(sample, goal, risk)
+        searched += evidence.trials - tally.trials
         history.append([trials, evidence.estimate, evidence.lower, evidence.upper])
-        if (
-            evidence.objections
-            or goal.is_settled(evidence.lower, evidence.upper)
-            or _is_hopeless(tally, goal, evidence)
-        ):
+        is_settled = goal.is_settled(evidence.lower, evidence.upper)
+        if is_settled or evidence.objections or _is_hopeless(tally, goal, evidence):
             break
-    details = evidence.details | Details(looks=history)
+    evidence = replace(evidence, trials=sample.tally.trials, details=evidence.details | Details(looks=history))
     if not is_probability and sample.tally.counted:
-        details["histogram"] = _histogram(sample)
-    needed = None if goal.is_settled(evidence.lower, evidence.upper) else _trials_needed(sample, goal, evidence)
-    looked = f"The risk is split over {len(plan)} sample sizes fixed beforehand." if len(plan) > 1 else ""
-    reason = " ".join(filter(None, (reason, evidence.reason, looked)))
-    return replace(evidence, reason=reason, trials_needed=needed, details=details)
+        evidence.details["histogram"] = _histogram(sample)
+    if not goal.is_settled(evidence.lower, evidence.upper):
+        evidence = replace(evidence, trials_needed=_trials_needed(sample, goal, evidence))
+    reasons = [reason, evidence.reason]
+    if len(plan) > 1:
+        reasons.append(f"The risk is split over {len(plan)} sample sizes fixed beforehand.")
+    return replace(evidence, reason=" ".join(filter(None, reasons)), trials=evidence.trials + searched)
 
 
 def _is_hopeless(tally: Tally, goal: Goal, evidence: Evidence) -> bool:

@@ -8,14 +8,15 @@ from .evidence import Goal
 from .intervals import trials_for_no_events
 
 _BUDGET_VALUES = 2**30  # about ten seconds of drawing noise
-_MOST_TRIALS = 2**24
-_FEWEST_TRIALS = 64
-_USUAL_FIRST_LOOK = 1024
-_USUAL_LAST_LOOK = 2**16
-_MEASUREMENT_TRIALS = 4096
-_EVENTS_AT_LIMIT = 1000
-_ROUGH_EVENTS = 100
-_GROWTH = 4
+_MOST_TRIALS = 2**24  # 170 events at 1e-5, the rarest limit that is counted
+_FEWEST_TRIALS = 64  # however long they are; 59 with no event show a limit of 5%
+_USUAL_FIRST_LOOK = 1024  # a mean is then good to 3% of its spread
+_USUAL_LAST_LOOK = 2**16  # and here to 0.4%
+_MEASUREMENT_TRIALS = 4096  # with no limit to settle: 1.6% of the spread
+_MEASUREMENT_SHARE = 1 / 16  # of the affordable trials, for the same where trials are long
+_EVENTS_AT_LIMIT = 1000  # at the last look, which then tells a rate from one 6% higher
+_ROUGH_EVENTS = 100  # a tenth is sharp enough for a step of a search
+_GROWTH = 4  # each look halves the interval
 
 
 def affordable_trials(preflight: Preflight, goal: Goal) -> int:
@@ -32,22 +33,18 @@ def rarest_limit(goal: Goal) -> float:
 
 def looks(preflight: Preflight, goal: Goal) -> list[tuple[int, float]]:
     """(trials, risk) for each look. The last gets half of the risk, and the others share the rest."""
-    last, least = affordable_trials(preflight, goal), goal.min_trials or 1
-    is_probability = preflight.traits.kind == "probability"
-    if goal.max_trials is None and preflight.recorded_trials is None:
-        wanted = _USUAL_LAST_LOOK if goal.limits else min(_MEASUREMENT_TRIALS, last // 16 + _FEWEST_TRIALS)
-        if is_probability and goal.limits:
-            wanted = max(wanted, 2 * floor_power_of_two(_EVENTS_AT_LIMIT / rarest_limit(goal)))
-        last = min(last, max(wanted, least))
-    if goal.rough and preflight.recorded_trials is None:
-        wanted = 2 * floor_power_of_two(_ROUGH_EVENTS / rarest_limit(goal)) if is_probability else _MEASUREMENT_TRIALS
-        return [
-            (min(last, max(wanted, _MEASUREMENT_TRIALS) if is_probability else last // 16 + _FEWEST_TRIALS), goal.risk)
-        ]
-    if not goal.limits or preflight.recorded_trials is not None:
+    if preflight.recorded_trials is not None:
+        return [(affordable_trials(preflight, goal), goal.risk)]
+    is_probability, last = preflight.traits.kind == "probability", _last_look(preflight, goal)
+    if goal.rough:
+        wanted = int(_MEASUREMENT_SHARE * last) + _FEWEST_TRIALS
+        if is_probability:
+            wanted = max(_trials_for(_ROUGH_EVENTS, goal), _MEASUREMENT_TRIALS)
+        return [(min(last, wanted), goal.risk)]
+    if not goal.limits:
         return [(last, goal.risk)]
-    first = max(least, min(_USUAL_FIRST_LOOK, max(last // 64, 32)))
-    if is_probability:
+    first = max(goal.min_trials or 1, min(_USUAL_FIRST_LOOK, max(last // _GROWTH**3, _FEWEST_TRIALS // 2)))
+    if is_probability:  # a look that could not pass even with no event would waste its share of the risk
         first = max(first, trials_for_no_events(rarest_limit(goal), goal.risk / 10))
     size, early = 2 ** math.ceil(math.log2(first)), []
     while 2 * size <= last:
@@ -56,3 +53,21 @@ def looks(preflight: Preflight, goal: Goal) -> list[tuple[int, float]]:
     if not early:
         return [(last, goal.risk)]
     return [(size, goal.risk / 2 / len(early)) for size in early] + [(last, goal.risk / 2)]
+
+
+def _last_look(preflight: Preflight, goal: Goal) -> int:
+    affordable = affordable_trials(preflight, goal)
+    if goal.max_trials is not None:
+        return affordable
+    if not goal.limits:
+        wanted = min(_MEASUREMENT_TRIALS, int(_MEASUREMENT_SHARE * affordable) + _FEWEST_TRIALS)
+    elif preflight.traits.kind == "probability":
+        wanted = max(_USUAL_LAST_LOOK, _trials_for(_EVENTS_AT_LIMIT, goal))
+    else:
+        wanted = _USUAL_LAST_LOOK
+    return min(affordable, max(wanted, goal.min_trials or 1))
+
+
+def _trials_for(events: int, goal: Goal) -> int:
+    """A power of two with more than so many events at the limit."""
+    return 2 * floor_power_of_two(events / rarest_limit(goal))

@@ -1,110 +1,107 @@
-"""Whether a window may stand for a longer exposure: in steady state, events come no more often at its end."""
+"""For trials that do not span an exposure: whether events come more often at the end of the window than before.
 
-from collections.abc import Iterator
+It can show that a window does not stand for a longer time. It cannot show that it does.
+"""
+
 from dataclasses import dataclass
 
 import numpy as np
 
-from ...sim.signals import Flags, Floats
+from ...sim.signals import Floats
 from ..execution.experiment import Experiment
 from ..execution.packing import Reply
 from ..execution.runner import Job
 from ..harness.batch import Batch
 from ..harness.noise_streams import generator
-from .rare import scaling
 from .rare.annealing import annealed_run
 from .rare.limit_state import Event, LimitState
 from .rare.runs import Effort, Ending, Run
+from .rare.scaled_sigma import INFLATED, Scaling, starting_stress
 from .rare.subset import subset_run
+from .window_parts import on_part, part_of_window
 
-_PARTS, _RUNS = 4, 16
-_EFFORT = Effort(chains=50, floor=1e-14, trials=30_000)
-_SIGMAS, _LEAST_ERROR, _LEAST_RISE = 3.0, 0.05, 1.25
+_QUARTERS = (0.25, 0.5, 0.75, 1.0)
+_RUNS = 16  # they give a quarter's share of the events to about a tenth
+_EFFORT = Effort(chains=50, floor=1e-14, trials=40_000)  # enough for 14 levels with five moves per link
+_SIGMAS = 3.0  # standard errors: a steady rate seems to rise once in 200 times
+_LEAST_ERROR = 0.05  # runs that agree by chance are not taken at their word
+LEAST_RISE = 1.25  # a lesser one moves a verdict less than the width of its interval does
 
 
 @dataclass(frozen=True)
 class Timing(Reply):
-    """(runs, parts): how often the first event falls in each part of the window, relative to an even spread."""
+    """(runs, quarters): how often the first event falls in each quarter of the window, relative to an even spread."""
 
     rates: Floats
 
 
 @dataclass(frozen=True)
-class Steadiness:
-    """`factor` is the rate at the window's end over its mean, if that is significantly above 1."""
+class LateRate:
+    """`factor` is the rate at the window's end over its mean, if that is significantly above 1.
+
+    is_rising: the last quarter has more events than any other.
+    has_risen: it has more than either of the first two. In a short window, a detector's start may be the cause.
+    """
 
     trials: int = 0
-    is_checked: bool = False
     factor: float = 1.0
     is_rising: bool = False
+    has_risen: bool = False
 
 
-def steadiness(job: Job) -> Steadiness:
+def late_rate(job: Job) -> LateRate:
     if job.preflight.recorded_trials is not None:
-        return Steadiness()
-    tests = job.preflight.tests if job.preflight.alarm_is_event else ("",)
-    found = [next(job.run(time_events, [(0, 1)], test)) for test in tests]
-    timed = [timing.rates for timing in found if len(timing.rates) >= _RUNS // 2]
+        return LateRate()
+    trials, factor, is_rising, has_risen = 0, 1.0, False, False
+    for test in job.preflight.tests if job.preflight.alarm_is_event else ("",):
+        timing = next(job.run(time_events, [(0, 1)], test))
+        trials, rates = trials + timing.spent, timing.rates
+        if len(rates) < _RUNS // 2:
+            continue
+        for late in (rates[:, 2:].mean(axis=1), rates[:, 3]):
+            if _is_positive(late - 1):
+                factor = max(factor, float(late.mean()))
+        is_rising |= _ends_above(rates, quarters=3)
+        has_risen |= _ends_above(rates, quarters=2)
+    return LateRate(trials, factor, is_rising, has_risen)
 
-    lates = [rates[:, first:].mean(axis=1) for rates in timed for first in (_PARTS // 2, _PARTS - 1)]
 
-    def exceeds(late: Floats, other: Floats | float) -> bool:
-        error = max(float(np.std(late - other, ddof=1)) / len(late) ** 0.5, _LEAST_ERROR)
-        return bool(np.mean(late - other) > _SIGMAS * error)
+def _ends_above(rates: Floats, quarters: int) -> bool:
+    """Whether the last quarter has clearly more events than each of the first `quarters`."""
+    highest = rates[:, rates[:, :quarters].mean(axis=0).argmax()]
+    return _is_positive(rates[:, -1] - LEAST_RISE * highest)
 
-    return Steadiness(
-        sum(timing.spent for timing in found),
-        len(timed) == len(tests),
-        max((float(late.mean()) for late in lates if exceeds(late, 1.0)), default=1.0),
-        any(exceeds(rates[:, -1], _LEAST_RISE * rates[:, rates[:, :-1].mean(axis=0).argmax()]) for rates in timed),
-    )
+
+def _is_positive(by_run: Floats) -> bool:
+    return bool(by_run.mean() > _SIGMAS * max(by_run.std(ddof=1) / len(by_run) ** 0.5, _LEAST_ERROR))
 
 
 def time_events(experiment: Experiment, index: int, _: int, test: str) -> Timing:
-    """Of failures that the score leads to or, where it leads nowhere, of those that loud noise does."""
+    """Of failures that the score leads to or, where it leads nowhere, of those that inflated noise does."""
     limit_state = LimitState(experiment, Event(test=test))
     size, rngs = limit_state.size, [generator(experiment.seed, f"timing {test}", k) for k in range(_RUNS)]
-    if _judged(_batch(experiment, rngs[0].standard_normal((1, size)))).sum() < _PARTS:
-        return Timing(1, np.empty((0, _PARTS)))
+    batch = Batch(experiment.source(), experiment.subject(), rngs[0].standard_normal((1, size)), experiment.fault)
+    is_judged = True if batch.detection.judged is None else batch.detection.judged
+    epochs = np.diff([(part_of_window(batch, 0.0, end) & is_judged).sum() for end in _QUARTERS], prepend=0)
+    if not epochs.all():
+        return Timing(1, np.empty((0, len(_QUARTERS))))
     runs = limit_state.in_lockstep([subset_run(rng, size, _EFFORT) for rng in rngs])
     if sum(run.ending == Ending.LOST for run in runs) > _RUNS // 2:
-        start = scaling.starting_scale(limit_state, rngs[0], scaling.LOUD, _EFFORT.population)
-        stresses = ((scaling.Scaling(size, *start), rng) for rng in rngs if start[1])
-        runs = limit_state.in_lockstep([annealed_run(stress, rng, size, _EFFORT) for stress, rng in stresses])
-    rates = [_rates(experiment, test, run) for run in runs if run.ending != Ending.LOST and len(run.failures)]
-    return Timing(limit_state.spent, np.reshape(rates, (-1, _PARTS)))
+        scalings = [Scaling(size, scale) for scale in INFLATED]
+        scale, failing = starting_stress(limit_state, rngs[0], scalings, _EFFORT.population)
+        steps = [annealed_run(Scaling(size, scale, failing), rng, size, _EFFORT) for rng in rngs if failing]
+        runs = limit_state.in_lockstep(steps)
+    parts = [LimitState(on_part(experiment, 0.0, end), Event(test=test)) for end in _QUARTERS]
+    shares = [_first_events(parts, run) for run in runs if run.ending != Ending.LOST and len(run.failures)]
+    rates = np.reshape(shares, (-1, len(_QUARTERS))) / (epochs / epochs.sum())
+    return Timing(limit_state.spent + sum(part.spent for part in parts), rates)
 
 
-def _batch(experiment: Experiment, noise: Floats) -> Batch:
-    return Batch(experiment.source(), experiment.subject(), noise, experiment.fault)
-
-
-def _judged(batch: Batch) -> Flags:
-    return batch.watched() if batch.detection.judged is None else batch.watched() & batch.detection.judged
-
-
-def _rates(experiment: Experiment, test: str, run: Run) -> Floats:
-    """A subset run that stopped short has no events yet, so reaching its last level stands for one."""
-    level = run.levels[-1] if run.ending == Ending.STOPPED and run.levels else None
-    points, step = run.failures[:100], experiment.source().batch_trials
-    counts, epochs = np.zeros(_PARTS), np.zeros(_PARTS)
-    for first in range(0, len(points), step):
-        batch = _batch(experiment, points[first : first + step])
-        for part, (count, length) in enumerate(_so_far(experiment, batch, test, level)):
-            counts[part] += count
-            epochs[part] += length
-    return np.diff(counts, prepend=0) / max(counts[-1], 1) / (np.diff(epochs, prepend=0).clip(1) / epochs[-1])
-
-
-def _so_far(experiment: Experiment, batch: Batch, test: str, level: float | None) -> Iterator[tuple[int, int]]:
-    """Up to the end of each part of the window: the trials with an event, and the judged epochs."""
-    judged, watched = _judged(batch), batch.watched()
-    before = judged.cumsum(axis=1) - judged
-    for part in range(1, _PARTS + 1):
-        window = watched & (before * _PARTS < part * judged.sum(axis=1, keepdims=True).clip(1))
-        outcomes = experiment.checked_metric().measure(batch.within(window))
-        value = (outcomes.tests or {})[test] if test else outcomes.closeness
-        events = outcomes.values
-        if value is not None and (test or level is not None):
-            events = value >= (1.0 if level is None else level)
-        yield int(np.count_nonzero(events)), int((window & judged).sum())
+def _first_events(parts: list[LimitState], run: Run) -> Floats:
+    """The share of a run's failures that begin in each quarter. If it stopped short, its last level stands for them."""
+    states = [part(run.failures[:100]) for part in parts]
+    if run.ending == Ending.STOPPED and run.levels:
+        so_far = [np.count_nonzero(one.value >= run.levels[-1]) for one in states]
+    else:
+        so_far = [np.count_nonzero(one.failed) for one in states]
+    return np.diff(so_far, prepend=0) / max(so_far[-1], 1)

@@ -6,14 +6,18 @@ from dataclasses import dataclass, field, replace
 
 from ..execution.runner import Job
 from .evidence import Details, Evidence, Example, FaultCurve, Goal
-from .fault_scan import LEAST_PEAK, STREAM, scan_faults
+from .fault_scan import LEAST_PEAK, STREAM, Scan, scan_faults
 from .intervals import proportion_bounds
 from .method import measure
 from .sample import Sample
 
-_ZOOMS, _MOST_STEPS, _MOST_TOPS = 5, 24, 3
 _FLAT = 0.8  # neighbours that reach this share of a peak leave little room for more between them
-_EVENTS_AT_PEAK, _EVENTS_AT_LIMIT, _MOST_TRIALS = 100, 10, 2**17
+_HALVINGS = 5  # of the step about a peak, down to under 1%
+_MOST_STEPS = 24  # of a climb: two decades, and those halvings
+_MOST_TOPS = 3  # each costs three full bounds
+_EVENTS_AT_PEAK = 100  # a count is then good to a tenth, which tells 80% from 100% on common noise
+_EVENTS_AT_LIMIT = 10  # where the scan saw none: a size at the limit then shows for certain
+_MOST_TRIALS = 2**17  # at one size; a rough rare-event estimate costs less
 
 
 @dataclass
@@ -23,104 +27,128 @@ class WorstFault:
     job: Job
     low: float
     high: float
-    spent: int = 0
-    _widest_step: float = 0.0
-    _scanned: dict[float, Evidence] = field(default_factory=dict)
-    _refined: dict[float, Evidence] = field(default_factory=dict)
+    _spent: int = 0
+    _scan: Scan | None = None
+    _counted_trials: int | None = None  # at each size of a climb; None where events are too rare to count
+    _rough: dict[float, Evidence] = field(default_factory=dict)
     _candidates: list[float] = field(default_factory=list)
 
     def measure(self, goal: Goal, stream: str) -> Evidence:
-        before = self.spent
-        self._candidates = self._candidates or self._search(goal)
+        before = self._spent
+        if self._scan is None:
+            self._scan = scan_faults(self.job, self.low, self.high)
+            self._spent += self._scan.spent
+            self._counted_trials = self._trials_to_count(self._scan, goal)
+            self._candidates = self._climb_peaks(self._scan, goal)
+        found = {}
+        for fault in self._candidates[:1] if goal.rough else self._candidates:
+            found[fault] = measure(self.job.at(fault), self._goal_at_one_size(self._scan, goal), stream)
+            self._spent += found[fault].trials
+        return replace(self._worst_of(found, self._scan, goal), trials=self._spent - before)
+
+    def _goal_at_one_size(self, scan: Scan, goal: Goal) -> Goal:
         if self.job.preflight.recorded_trials is not None:  # the same trials picked these sizes
-            goal = replace(goal, risk=goal.risk / len(self._scanned))
-        found: dict[float, Evidence] = {}
-        for fault in self._candidates[: 1 if goal.rough else None]:
-            found[fault] = measure(self.job.at(fault), goal, stream)
-            self.spent += found[fault].trials
-        worst = max(found, key=lambda fault: (found[fault].estimate or 0.0, found[fault].upper))
-        points = sorted((self._scanned | self._refined | found).items())
-        spacing = max((b - a for a, b in itertools.pairwise(dict(points)) if worst in (a, b)), default=0.0)
-        rows = [[fault, point.estimate, point.lower, point.upper] for fault, point in points]
-        details = found[worst].details | Details(
-            fault_curve=FaultCurve(range=[self.low, self.high], worst=worst, spacing=spacing, curve=rows),
-            example=found[worst].details.get("example", Example(trial=0)) | Example(fault=worst),
+            return replace(goal, risk=goal.risk / len(scan.faults))
+        if goal.rough or self._counted_trials is None or goal.min_trials:
+            return goal
+        # No less sharp than a step of the search, so that `compare` can see a change.
+        return replace(goal, min_trials=min(self._counted_trials, goal.max_trials or _MOST_TRIALS))
+
+    def _worst_of(self, found: dict[float, Evidence], scan: Scan, goal: Goal) -> Evidence:
+        # Of equals, max takes the first, which the search held likeliest.
+        worst = max(found, key=lambda fault: found[fault].estimate or 0.0)
+        scanned = {
+            fault: Evidence(events / scan.trials, *proportion_bounds(events, scan.trials, goal.risk))
+            for fault, events in zip(scan.faults.tolist(), scan.events.tolist(), strict=True)
+        }
+        points = dict(sorted((scanned | self._rough | found).items()))
+        spacing = max((b - a for a, b in itertools.pairwise(points) if worst in (a, b)), default=0.0)
+        is_located = bool(found[worst].estimate or self._rough[worst].estimate)
+        curve = FaultCurve(
+            range=[self.low, self.high],
+            worst=worst if is_located else None,
+            spacing=spacing,
+            curve=[[fault, point.estimate, point.lower, point.upper] for fault, point in points.items()],
         )
-        unit = self.job.preflight.fault_unit
-        scope = (
-            f"The worst fault from {self.low:g} to {self.high:g} is {worst:.4g}"
-            f"{unit and ' '}{unit}. The sizes that were measured lie {spacing:.2g} apart there. A quick scan of "
-            f"the whole range took steps of at most {self._widest_step:.2g}."
-        )
+        example = found[worst].details.get("example", Example(trial=0)) | Example(fault=worst)
         return replace(
             found[worst],
             # Only the first size was chosen blind, and a lower bound picked among several would be too high.
             lower=min(found[self._candidates[0]].lower, found[worst].estimate or 0.0),
             upper=max(point.upper for point in found.values()),
-            trials=self.spent - before,
-            details=details,
-            scope=(*found[worst].scope, scope),
+            details=found[worst].details | Details(fault_curve=curve, example=example),
+            scope=(*found[worst].scope, self._in_words(curve, list(found), scan)),
             objections=tuple(dict.fromkeys(text for point in found.values() for text in point.objections)),
             contradicted=any(point.contradicted for point in found.values()),
         )
 
-    def _search(self, goal: Goal) -> list[float]:
-        """The sizes to bound, the likeliest to be worst first."""
-        scan, held = scan_faults(self.job, self.low, self.high), self.job.preflight.recorded_trials
-        self.spent, self._widest_step = self.spent + scan.spent, scan.widest_step
-        self._scanned = {
-            fault: Evidence(events / scan.trials, *proportion_bounds(events, scan.trials, goal.risk))
-            for fault, events in zip(scan.faults.tolist(), scan.events.tolist(), strict=True)
-        }
-        seen, limit = scan.events.max() / scan.trials, min(goal.limits, default=1.0)
-        wanted = _EVENTS_AT_PEAK / seen if seen else _EVENTS_AT_LIMIT / limit
-        sample = held or int(min(max(wanted, scan.trials), _MOST_TRIALS))
-        rare = (
-            not held
-            and not seen
-            and goal.method != "monte_carlo"
-            and (wanted > _MOST_TRIALS or goal.method == "rare_event")
+    def _in_words(self, curve: FaultCurve, bounded: list[float], scan: Scan) -> str:
+        unit = f" {self.job.preflight.fault_unit}".rstrip()
+        span = f"from {self.low:g} to {self.high:g}"
+        steps = f"A quick scan of the whole range took steps of at most {100 * (scan.finest_ratio - 1):.2g}%."
+        if curve["worst"] is None:
+            sizes = ", ".join(f"{fault:.4g}" for fault in bounded)
+            return (
+                f"No peak was located {span}: the event was not reached at any size. The bound is for the sizes that "
+                f"came nearest to it: {sizes}{unit}. {steps}"
+            )
+        return (
+            f"The worst fault {span} is {curve['worst']:.4g}{unit}. The sizes that were measured lie "
+            f"{curve['spacing']:.2g} apart there. {steps}"
         )
+
+    def _trials_to_count(self, scan: Scan, goal: Goal) -> int | None:
+        if self.job.preflight.recorded_trials is not None:
+            return scan.trials
+        if seen := scan.events.max() / scan.trials:
+            wanted = _EVENTS_AT_PEAK / seen
+        else:
+            wanted = _EVENTS_AT_LIMIT / min(goal.limits, default=1.0)
+            if goal.method == "rare_event" or (goal.method == "auto" and wanted > _MOST_TRIALS):
+                return None
+        return int(min(max(wanted, scan.trials), _MOST_TRIALS))
+
+    def _climb_peaks(self, scan: Scan, goal: Goal) -> list[float]:
+        """The sizes to bound, the likeliest to be worst first."""
 
         def height(fault: float) -> float:
-            if fault not in self._refined:
-                self._refined[fault] = self._rough(fault, goal, None if rare else sample)
-                self.spent += self._refined[fault].trials
-            return self._refined[fault].estimate or 0.0
+            if fault not in self._rough:
+                self._rough[fault] = self._roughly(fault, goal)
+                self._spent += self._rough[fault].trials
+            return self._rough[fault].estimate or 0.0
 
-        def climbed(start: float, step: float) -> list[float]:
-            about = (min(max(start + side * step, self.low), self.high) for side in (-1, 0, 1))
-            grid = sorted({*scan.faults.tolist(), *about})
-            return _climb(height, grid, grid.index(min(max(start, self.low), self.high)))
+        tops: list[list[float]] = []
+        for start, step in sorted(scan.starts, key=lambda start: -height(start[0])):
+            # A start far below a top that is known is not worth the climb.
+            if not tops or height(start) >= LEAST_PEAK**2 * max(height(top[0]) for top in tops):
+                about = (min(max(start + side * step, self.low), self.high) for side in (-1, 0, 1))
+                grid = sorted({*scan.faults.tolist(), start, *about})
+                tops.append(_climb(height, grid, grid.index(start)))
+        tops = sorted(tops, key=lambda top: -height(top[0]))[:_MOST_TOPS]
+        if highest := height(tops[0][0]):
+            return list(dict.fromkeys(fault for top in tops for fault in top if height(fault) >= LEAST_PEAK * highest))
+        return list(dict.fromkeys(top[0] for top in tops))
 
-        # A start that is far below the best is not worth the climb, unless nothing was seen at any.
-        best = max(height(start) for start, _ in scan.starts)
-        starts = [start for start in scan.starts if height(start[0]) >= LEAST_PEAK**2 * best]
-        tops = sorted((climbed(*start) for start in starts), key=lambda top: -height(top[0]))[:_MOST_TOPS]
-        best = height(tops[0][0])
-        close = (
-            fault for top in tops for fault in top if (height(fault) >= LEAST_PEAK * best if best else fault == top[0])
-        )
-        return list(dict.fromkeys(close))
-
-    def _rough(self, fault: float, goal: Goal, trials: int | None) -> Evidence:
-        if trials is None:
-            return measure(self.job.at(fault), replace(goal, method="rare_event", min_trials=None, rough=True), STREAM)
+    def _roughly(self, fault: float, goal: Goal) -> Evidence:
+        if self._counted_trials is None:
+            # With no limit the runs go deep, and so show a slope far from the peak.
+            rough = Goal(risk=goal.risk, method="rare_event", max_trials=goal.max_trials, rough=True)
+            return measure(self.job.at(fault), rough, STREAM)
         sample = Sample(self.job.at(fault), STREAM)
-        tally = sample.grow_to(trials)
-        return Evidence(tally.events / max(tally.counted, 1), *sample.proportion_bounds(goal.risk), trials)
+        tally = sample.grow_to(self._counted_trials)
+        return Evidence(tally.events / max(tally.counted, 1), *sample.proportion_bounds(goal.risk), tally.trials)
 
 
 def _climb(height: Callable[[float], float], grid: list[float], start: int) -> list[float]:
     """The top of the peak nearest `start`, and then its two neighbours, after halving the steps until it is flat."""
-    faults, k, zooms = list(grid), start, 0
+    faults, k, halvings = list(grid), start, 0
     for _ in range(_MOST_STEPS):
         top, around = faults[k], faults[max(k - 1, 0) : k + 2]
         if height(best := max(around, key=height)) > height(top):
             k = faults.index(best)
-        elif zooms == _ZOOMS or min(map(height, around)) >= _FLAT * height(top):
+        elif halvings == _HALVINGS or min(map(height, around)) >= _FLAT * height(top):
             break
         else:
-            faults, zooms = sorted({*faults, *((top + fault) / 2 for fault in around)}), zooms + 1
+            faults, halvings = sorted({*faults, *((top + fault) / 2 for fault in around)}), halvings + 1
             k = faults.index(top)
     return [faults[k], *(fault for fault in faults[max(k - 1, 0) : k + 2] if fault != faults[k])]

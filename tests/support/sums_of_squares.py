@@ -49,9 +49,11 @@ PROBLEMS = {
 
 
 class Monitor:
-    def __init__(self, problem, yes_or_no=False):
+    def __init__(self, problem, yes_or_no=False, named=False):
+        self.named = named
         graded = PROBLEMS[problem][1]
         self.statistic = (lambda x: graded(x) > 1) if yes_or_no else graded
 
     def score(self, signals):
-        return np.broadcast_to(self.statistic(signals.values)[:, None], signals.values.shape)
+        score = np.broadcast_to(self.statistic(signals.values)[:, None], signals.values.shape)
+        return {"squares": score} if self.named else score

@@ -1,4 +1,4 @@
-"""The run of both searches that use no score: stress the noise until trials fail, then relax it level by level.
+"""The run of the searches that use no score: stress the noise until trials fail, then relax it level by level.
 
 This is sequential Monte Carlo (Del Moral et al., 2006) on the stressed noise, restricted to the event. At each level
 the failing points are weighted for a little less stress, resampled and moved by Markov chains that stay in the event.
@@ -6,7 +6,7 @@ The product of the mean weights is the probability with no stress at all.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
@@ -16,14 +16,13 @@ from .limit_state import Steps
 from .mcmc import MovesInTurn
 from .runs import CHAIN_LENGTH, Effort, Ending, Run
 
-_KEPT_SHARE = 0.8  # of the effective sample size, from one level to the next
-_CANDIDATES = np.append(1 - np.geomspace(1.0, 2e-3, 40), 1.0)  # next levels, as shares of this one
-_MOST_FAILURES_KEPT = 250
+_KEPT_SHARE = 0.8  # of the effective sample size, from one level to the next; 0.5 to 0.9 is usual
+_CANDIDATES = np.append(1 - np.geomspace(1.0, 2e-3, 40), 1.0)  # next levels as shares of this one, steps 17% apart
 
 
 @dataclass(frozen=True)
 class Population:
-    """Failing points, (points, size), each with the index of the direction that it is pushed along, if any."""
+    """Failing points, (points, size), each with the index of the direction that it is shifted along, if any."""
 
     points: Floats
     labels: Integers
@@ -46,6 +45,23 @@ class Stage:
     spent: int
 
 
+@dataclass(frozen=True)
+class Frame:
+    """A stressed point is centre + scale·(standard normal noise). `axes` are the directions of the centres, if any."""
+
+    scale: float = 1.0
+    centres: Floats | float = 0.0
+    axes: Floats | None = None
+
+    def placed(self, normal: Floats) -> Floats:
+        points = self.scale * normal
+        points += self.centres
+        return points
+
+    def normal(self, points: Floats) -> Floats:
+        return (points - self.centres) / self.scale
+
+
 class Stress(Protocol):
     """A family of noise distributions by `level`, which is 0 for the true one."""
 
@@ -55,9 +71,7 @@ class Stress(Protocol):
         """From equally weighted points at `level` to the next level. The weights sum to the ratio of probabilities."""
         ...
 
-    def frame(self, labels: Integers, level: float) -> tuple[Floats | None, float]:
-        """The directions of the pushes, if any, and the scale. A point is level·direction + scale·(normal noise)."""
-        ...
+    def frame(self, labels: Integers, level: float) -> Frame: ...
 
     def admits(self, points: Floats, axes: Floats | None) -> Flags: ...
 
@@ -89,19 +103,26 @@ def annealed_run(stress: Stress, rng: np.random.Generator, size: int, effort: Ef
         return Run(Ending.ARRIVED)
     while stage.level != 0:
         log_probability += float(np.logaddexp.reduce(stage.log_weights))
-        if log_probability < math.log(effort.floor) or spent + 3 * effort.population > effort.trials:
-            last = stage.population[np.linspace(0, len(stage.population) - 1, effort.chains).astype(np.int64)]
-            return Run(Ending.STOPPED, math.exp(log_probability), stress.bounded(last.points), last.shares)
+        most_moves = effort.moves_per_link(spent + moves.made * effort.chains)
+        if log_probability < math.log(effort.floor) or most_moves == 0:
+            return _stopped(stress, stage.population, log_probability, effort)
         seeds = stage.population[_resampled(rng, stage.log_weights, effort.chains)]
-        population = yield from _grown(stress, moves, seeds, stage.level)
+        population = yield from _grown(stress, moves, seeds, stage.level, most_moves)
+        if not moves.have_mixed:  # every later level would come out too low
+            return _stopped(stress, population, log_probability, effort)
         stage = yield from stress.relax(population, stage.level)
-        spent += effort.population + stage.spent
+        spent += stage.spent
         if not len(stage.population):
             return Run(Ending.STOPPED, math.exp(log_probability) / effort.chains)
     log_weights = stage.log_weights + stress.log_ownership(stage.population)
-    kept = stage.population[_resampled(rng, log_weights, min(_MOST_FAILURES_KEPT, 2 * effort.chains))]
+    kept = stage.population[_resampled(rng, log_weights, 2 * effort.chains)]
     probability = math.exp(log_probability + float(np.logaddexp.reduce(log_weights)))
     return Run(Ending.ARRIVED, probability, stress.bounded(kept.points), kept.shares)
+
+
+def _stopped(stress: Stress, population: Population, log_probability: float, effort: Effort) -> Run:
+    kept = population[np.linspace(0, len(population) - 1, effort.chains).astype(np.int64)]
+    return Run(Ending.STOPPED, math.exp(log_probability), stress.bounded(kept.points), kept.shares)
 
 
 def _resampled(rng: np.random.Generator, log_weights: Floats, count: int) -> Integers:
@@ -110,22 +131,21 @@ def _resampled(rng: np.random.Generator, log_weights: Floats, count: int) -> Int
     return np.searchsorted(edges, (np.arange(count) + rng.random()) * (edges[-1] / count)).clip(max=len(edges) - 1)
 
 
-def _grown(stress: Stress, moves: MovesInTurn, seeds: Population, level: float) -> Steps[Population]:
-    """Every state of a Markov chain from each seed, chain by chain."""
-    axes, scale = stress.frame(seeds.labels, level)
-    centres = None if axes is None else level * axes
-    normal = seeds.points / scale if centres is None else seeds.points - centres
+def _grown(stress: Stress, moves: MovesInTurn, seeds: Population, level: float, most_moves: int) -> Steps[Population]:
+    """The kept states of a Markov chain from each seed, chain by chain."""
+    frame = stress.frame(seeds.labels, level)
+    normal = frame.normal(seeds.points)
     points = np.empty((len(seeds), CHAIN_LENGTH, normal.shape[1]))
     shares = np.empty((len(seeds), CHAIN_LENGTH))
     points[:, 0], shares[:, 0] = seeds.points, seeds.shares
     for link in range(1, CHAIN_LENGTH):
-        proposed = moves.propose(normal, axes)
-        moved = scale * proposed if centres is None else proposed + centres
-        states = yield stress.bounded(moved)
-        refused = ~(states.failed & stress.admits(moved, axes))
-        proposed[refused], moved[refused] = normal[refused], points[refused, link - 1]
-        normal, points[:, link] = proposed, moved
-        shares[:, link] = np.where(refused, shares[:, link - 1], states.share)
-        moves.adapt(1 - float(refused.mean()))
-    flat = points.reshape(-1, points.shape[2])
-    return replace(seeds, points=flat, labels=np.repeat(seeds.labels, CHAIN_LENGTH), shares=shares.ravel())
+        points[:, link], shares[:, link] = points[:, link - 1], shares[:, link - 1]
+        for _ in moves.of_link(link, most_moves):
+            proposed = moves.propose(normal, frame.axes)
+            moved = frame.placed(proposed)
+            states = yield stress.bounded(moved)
+            accepted = states.failed & stress.admits(moved, frame.axes)
+            normal[accepted], points[accepted, link] = proposed[accepted], moved[accepted]
+            shares[accepted, link] = states.share[accepted]
+            moves.adapt(float(accepted.mean()))
+    return Population(points.reshape(-1, points.shape[2]), np.repeat(seeds.labels, CHAIN_LENGTH), shares.ravel())

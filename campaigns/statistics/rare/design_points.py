@@ -9,20 +9,24 @@ from scipy import special
 from ....sim.signals import Floats
 from .limit_state import LimitState
 
-LARGEST_SIZE = 4096
-_GRADIENT_STEP = 1e-3
-_GRADIENT_VALUES = 2**26
-_LINE_POINTS, _LINE_ROUNDS, _LONGEST_LINE = 12, 3, 6.0
-_CHECKS, _FEWEST_FAILING = 32, 0.2
-_FRUITLESS_STARTS = 4
-_LEAST_SHARE = 1e-4  # of the probability, beyond a face
+LARGEST_SIZE = 4096  # a gradient takes a trial for each value
+_GRADIENT_STEP = 1e-3  # in sigmas: well above the rounding of a score in single precision
+_GRADIENT_VALUES = 2**26  # for all gradients together; about a second
+_FEWEST_TRIES, _MOST_TRIES = 8, 192  # two sides of a few tests; and the two sides of a limit on 100 epochs, nearly
+_LINE_POINTS, _LINE_ROUNDS, _LONGEST_LINE = 12, 3, 6.0  # these place the edge to 0.003 sigma
+_CHECKS, _FEWEST_FAILING = 32, 0.2  # about a flat face, half of the trials fail
+_FRUITLESS_STARTS = 4  # after so many, a search's failures are taken to have no flat face
+_LEAST_SHARE = 1e-4  # of the probability, beyond a face; a lesser face would hardly ever be drawn
 
 
 def design_points(limit_state: LimitState, failures: list[Floats], probability: float, trials: int) -> Floats:
     """(faces, size), from the failing points of each search and a rough `probability`, in at most `trials` trials."""
     size, centres = limit_state.size, np.empty((0, limit_state.size))
-    tries = min(trials // (size + 1 + _LINE_POINTS * _LINE_ROUNDS + _CHECKS), max(_GRADIENT_VALUES // size**2, 8), 192)
-    for starts in failures:
+    trials_per_try = size + 1 + _LINE_POINTS * _LINE_ROUNDS + _CHECKS
+    tries = min(trials // trials_per_try, max(_GRADIENT_VALUES // size**2, _FEWEST_TRIES), _MOST_TRIES)
+    # A run may have kept only one side of a two-sided test.
+    mirrored = -failures[0][:_CHECKS]
+    for starts in (*failures, mirrored[limit_state(mirrored).failed]):
         fruitless = 0
         while len(starts := _beyond_no_face(starts, centres)) and fruitless < _FRUITLESS_STARTS and tries > 0:
             centre, tries = _face(limit_state, starts[0]), tries - 1

@@ -1,4 +1,4 @@
-"""The unit directions along which noise is pushed: each value, boxes of 2, 4, 8 ... neighbours, cosines, combs."""
+"""The unit directions along which noise is shifted: each value, boxes of 2, 4, 8 ... neighbours, cosines, combs."""
 
 import math
 from functools import cached_property, lru_cache
@@ -8,9 +8,11 @@ from scipy import special
 
 from ....sim.signals import Floats, Integers
 
-_COSINES, _FEWEST_COSINES, _COSINE_VALUES = 256, 64, 2**20
-_MOST_CHANNELS, _FEWEST_TEETH = 16, 3  # a comb takes every k-th value: one of k channels that are interleaved
-_SHARPNESS = 4.0  # a point falls mostly to the direction in which it lies farthest, whose pushes surely lead to it
+_COSINES, _FEWEST_COSINES = 256, 64  # the slow waves; boxes stand in for faster ones
+_COSINE_VALUES = 2**20  # 8 MB, which is what limits their number in long trials
+_MOST_CHANNELS = 16  # a comb takes every k-th value: one of k channels that are interleaved
+_FEWEST_TEETH = 3  # with fewer, single values do as well
+_SHARPNESS = 4.0  # a point falls mostly to the direction in which it lies farthest, whose shifts surely lead to it
 
 
 @lru_cache(maxsize=1)
@@ -72,7 +74,7 @@ class Directions:
         return np.concatenate([boxes, points @ self._waves.T], axis=1)
 
     def log_ownership(self, points: Floats, indices: Integers) -> Floats:
-        """The share of a point that falls to the direction it was pushed along, since others could lead to it too.
+        """The share of a point that falls to the direction it was shifted along, since others could lead to it too.
 
         The shares of all directions in which the point lies past the usual reach sum to 1.
         """

@@ -5,46 +5,33 @@ from dataclasses import replace
 
 from ...execution.runner import Job
 from ..evidence import Bounded, Details, Evidence, Example, Goal, SearchRecord
+from . import hidden_tests
 from .limit_state import Event
 from .pooling import Bound, Pooled, Sampled
-from .ratios import MILD_MARGIN, UNGRADED_MARGIN
 from .searches import LEAST_FOR_ESTIMATE, Searches, least_for_safeguards
-from .tasks import Target
+from .tasks import Target, Technique
 
-MAX_NOISE_SIZE = 2**17
-_USUAL_TRIALS = 1_200_000  # for each named test; plain trials take the rest of one and a half million
-_USUAL_LIMIT = 1e-8  # how deep a measurement with no limit goes
-_WIDEST_MEASUREMENT = 3.0  # its upper bound, over its estimate
-_DECADES_PAST_LIMIT, _FLOOR_STEP = 4, 8  # in coarse steps, so that the same runs serve a limit that was edited
+MAX_NOISE_SIZE = 2**17  # the state of 32 chains then takes 340 MB
+_USUAL_TRIALS = 2_400_000  # for each named test: enough for chains that need ten moves per link
+_FLOOR_WITHOUT_LIMIT = 1e-16  # about what noise that is clipped at 8 sigma can show
+_DECADES_PAST_LIMIT = 4.5  # a run stops this far below the limit. Margins up to 10,000 still get an estimate
+_WIDEST_MEASUREMENT = 3.0  # with no limit, runs are added until the upper bound is within this factor of the estimate
 # These bounds are approximate, and are looked at again as runs are added. So each keeps most of the risk in reserve.
 _RISK_SHARE = 0.25
 # By Markov's inequality, the survey's own estimate is this many times the truth in at most 5% of runs.
 _STRAY_RATIO = 20.0
+_LEAST_WIDTH_REFINED = 0.1  # of the interval: narrowing a smaller part would not settle the verdict
 # Each search in words, and as the `technique` of results.json.
 _SEARCHES = {
-    "score": ("by the score", "subset_simulation"),
-    "loud": ("by loud noise", "scaled_noise"),
-    "quiet": ("by quiet noise", "scaled_noise"),
-    "pushes": ("by pushes", "pushed_noise"),
-    "ratios": ("by ratios", "subset_simulation"),
-    "switches": ("by rare switches", "rare_switches"),
+    Technique.SUBSET: ("subset simulation", "subset_simulation"),
+    Technique.INFLATED: ("inflated noise", "scaled_noise"),
+    Technique.REDUCED: ("reduced noise", "scaled_noise"),
+    Technique.CLIPPED: ("inflated noise under a ceiling", "scaled_noise"),
+    Technique.OFFSET: ("offset noise", "pushed_noise"),
+    Technique.MEAN_SHIFT: ("mean-shift sampling", "pushed_noise"),
+    Technique.SCALE_INVARIANT: ("the search for scale-invariant tests", "subset_simulation"),
+    Technique.DISCRETE_MODES: ("the search for discrete modes", "rare_switches"),
 }
-_UNGRADED_RATIO = (
-    "A test that ignores the scale of the noise gives no graded score here. The searches can fall short on such a "
-    f"test, so the upper bound is {UNGRADED_MARGIN:g} times theirs. A graded, named test would spare that."
-)
-_QUANTISED_RATIO = (
-    "The score holds a ratio, such as a t-test, beside a test of size, and its signals seem to be quantised. The "
-    f"search for it can then fall short, so {MILD_MARGIN:g} times its bound is added. Named tests would spare that."
-)
-_UNSEEN_RATIO = (
-    "Very quiet noise sets off {}, or cannot be judged, so a t-test or another ratio in the same score could be missed."
-)
-_HIDDEN_RATIO = (
-    "{} also alarms on some patterns however faint they are, as a t-test or an F-test does, and no search could "
-    "measure how often, so the estimate leaves it out. Return that part as a named test of its own, with a "
-    "graded score."
-)
 
 
 class CannotSearchError(Exception):
@@ -63,40 +50,74 @@ def estimate_rare(job: Job, goal: Goal, stream: str, *, opposite: bool = False, 
     preflight = job.preflight
     if preflight.noise_size > MAX_NOISE_SIZE:
         raise CannotSearchError(f"A rare-event search takes at most {MAX_NOISE_SIZE:,} noise values per trial")
-    tests = preflight.tests if preflight.alarm_is_event == (not opposite) else ("",)
+    tests = ("",)
+    if preflight.alarm_is_event == (not opposite):
+        tests = preflight.tests
     least = least_for_safeguards(preflight.noise_size)
     budget = goal.max_trials // len(tests) if goal.max_trials else max(_USUAL_TRIALS, 2 * least)
-    skipped = safeguards and budget < least
-    if budget < LEAST_FOR_ESTIMATE or (skipped and not preflight.has_limit_state):
-        raise CannotSearchError(
-            f"max_trials is too small for the searches, which take about {2 * least * len(tests):,}"
-        )
-    decades = _DECADES_PAST_LIMIT - math.log10(min((limit for limit in goal.limits if limit > 0), default=_USUAL_LIMIT))
-    floor = max(10.0 ** -(_FLOOR_STEP * max(math.ceil(decades / _FLOOR_STEP), 2)), 1e-300)
-    events = [Searches(job, Target(Event(opposite, test), stream), floor, budget) for test in tests]
+    needed, is_short = 2 * least * len(tests), safeguards and budget < least
+    if budget < LEAST_FOR_ESTIMATE or (is_short and not preflight.has_limit_state):
+        raise CannotSearchError(f"max_trials is too small for the searches, which take about {needed:,}")
+    events = [Searches(job, Target(Event(opposite, test), stream), _floor(goal, len(tests)), budget) for test in tests]
+    if not is_short:
+        return _searched(events, goal, safeguards)
+    objection = (
+        "Only subset simulation was run, and it can miss a way to fail that the score hides. The other searches need "
+        f"max_trials of about {needed:,}."
+    )
+    return replace(_searched(events, replace(goal, rough=True), False), upper=1.0, objections=(objection,))
+
+
+def _floor(goal: Goal, tests: int) -> float:
+    """In whole decades, so that the stored runs serve a limit that was edited a little."""
+    limits = [limit for limit in goal.limits if limit > 0]
+    if not limits:
+        return _FLOOR_WITHOUT_LIMIT
+    floor = 10.0 ** math.floor(math.log10(min(limits) / tests) - _DECADES_PAST_LIMIT)
+    return min(floor, _FLOOR_WITHOUT_LIMIT) if goal.min_trials else floor
+
+
+def _searched(events: list[Searches], goal: Goal, safeguards: bool) -> Evidence:
+    risk = goal.risk * _RISK_SHARE
+    pilots_may_do = safeguards and goal.minimum is None and not goal.min_trials and not goal.rough
     for event in events:
-        event.begin(safeguards=safeguards and not skipped)
+        if safeguards:
+            event.survey()
+        if not (pilots_may_do and goal.maximum and event.pilots_meet(goal.maximum / len(events), risk)):
+            event.begin_full_runs(safeguards=safeguards)
     if not any(event.saw_the_event for event in events):
         raise CannotSearchError("No search found a way to the event", _spent(events))
-    risk, history = goal.risk * _RISK_SHARE, []
+    objections, history = _objections(events), []
     while True:
         pooled = [event.pooled(risk) for event in events]
         evidence = _evidence(events, pooled, goal, risk)
         history.append([evidence.trials, evidence.estimate, evidence.lower, evidence.upper])
-        is_narrow = evidence.upper <= _WIDEST_MEASUREMENT * (evidence.estimate or 1.0)
-        enough = (
-            goal.rough or skipped or (goal.is_settled(evidence.lower, evidence.upper) if goal.limits else is_narrow)
-        )
-        if (enough and evidence.trials >= (goal.min_trials or 0)) or not _refine(events, pooled):
+        could_only_pass = objections and (evidence.estimate or 0.0) <= (goal.maximum or 0.0)
+        if could_only_pass or _is_enough(evidence, goal) or not _refine(events, pooled):
             break
     evidence = replace(evidence, details=evidence.details | Details(looks=history))
-    if not skipped:
-        return evidence
-    objection = (
-        "Only the search by the score was made, and it can miss a way to fail that the score hides. The other searches "
-        f"need max_trials of about {2 * least * len(tests):,}."
-    )
-    return replace(evidence, upper=1.0, objections=(objection,))
+    return replace(evidence, upper=1.0, objections=objections) if objections else evidence
+
+
+def _objections(events: list[Searches]) -> tuple[str, ...]:
+    objections = []
+    for event in events:
+        if not event.saw_the_event:
+            test = event.target.event.test
+            objections.append(f"No search found a way to make the test {test!r} alarm, so nothing bounds its rate.")
+        elif hidden := hidden_tests.objection(event):
+            objections.append(hidden)
+    return tuple(objections)
+
+
+def _is_enough(evidence: Evidence, goal: Goal) -> bool:
+    if evidence.trials < (goal.min_trials or 0):
+        return False
+    if goal.rough:
+        return True
+    if goal.limits:
+        return goal.is_settled(evidence.lower, evidence.upper)
+    return evidence.estimate is None or evidence.upper <= _WIDEST_MEASUREMENT * evidence.estimate
 
 
 def _spent(events: list[Searches]) -> int:
@@ -104,55 +125,73 @@ def _spent(events: list[Searches]) -> int:
 
 
 def _refine(events: list[Searches], pooled: list[Pooled]) -> bool:
-    """Double the search whose part of the interval is widest, if it is worth it and the budget allows."""
-    parts = [
-        (part, event, search) for event, one in zip(events, pooled, strict=True) for search, part in one.leaders.items()
-    ]
-    width = sum(part.upper - part.lower for part, _, _ in parts)
-    for part, event, search in sorted(parts, key=lambda item: item[0].lower - item[0].upper):
-        if part.upper - part.lower > 0.1 * width and event.can_double(search):
+    """Spend more on the widest part of the interval, if that is worth it and the budget allows."""
+    parts = []
+    for event, one in zip(events, pooled, strict=True):
+        parts += [(part.upper - part.lower, event, search) for search, part in one.leaders.items()]
+        if not event.runs and event.saw_the_event:
+            parts.append((one.bound.upper, event, None))
+    whole_width = sum(width for width, _, _ in parts)
+    for width, event, search in sorted(parts, key=lambda part: -part[0]):
+        if width <= _LEAST_WIDTH_REFINED * whole_width:
+            break
+        if search is None:
+            event.begin_full_runs(safeguards=True)
+            return True
+        if event.can_double(search):
             event.double(search)
             return True
     return False
 
 
 def _evidence(events: list[Searches], pooled: list[Pooled], goal: Goal, risk: float) -> Evidence:
-    total, objections, notes, scope = Bound(), [], [], []
+    total, notes, limit = Bound(), [], min(goal.limits, default=0.0)
     for event, one in zip(events, pooled, strict=True):
         # A trial in which several tests alarm is shared among them in the estimate. The upper bounds are just added.
         share, bound = 1.0 if one.main is None else one.main.unshared, one.bound
         total += Bound(share * bound.estimate, share * bound.lower, bound.upper, share * bound.error)
-        test = event.target.event.test
-        if not event.saw_the_event:
-            objections.append(f"No search found a way to make the test {test!r} alarm, so nothing bounds its rate.")
-        elif event.ratio_found_by == set():
-            objections.append(_HIDDEN_RATIO.format(f"The test {test!r}" if test else "The monitor"))
-        elif event.has_ungraded_ratio:
-            notes.append(_UNGRADED_RATIO)
-        elif event.unsure_ratio(risk) > bound.upper / 2:
-            notes.append(_QUANTISED_RATIO)
-        elif event.hides_ratios:
-            scope.append(_UNSEEN_RATIO.format(f"the test {test!r}" if test else "the monitor"))
-        if event.stray > max(_STRAY_RATIO * bound.upper, min(goal.limits, default=0.0)):
+        if event.stray > max(_STRAY_RATIO * bound.upper, limit):
             total += Bound(upper=event.stray)
             notes.append(
-                f"Single pushes failed that stand for a probability of about {event.stray:.1g}, which the runs did not "
-                "confirm. It is added to the bound. If the scenario draws a rare fault, make that a hypothesis."
+                f"The survey of mean shifts met failures that stand for a probability of {event.stray:.1g}, which "
+                "the runs did not confirm. It is added to the bound. If the scenario draws a rare fault, make that a "
+                "hypothesis."
             )
     unfinished = max(search.unfinished for event in events for search in event.searches)
-    if only_bound := unfinished > total.estimate:
-        notes.append("The runs stopped before they reached the event, so there is only an upper bound.")
-        notes += ["A larger max_trials lets them go further."] if unfinished > min(goal.limits, default=1.0) else []
-    event, one = max(zip(events, pooled, strict=True), key=lambda pair: pair[1].bound.upper)
-    main = one.main or max(event.searches, key=lambda search: search.unfinished)
-    details = Details(
-        technique="importance_sampling" if isinstance(main, Sampled) else _SEARCHES[main.technique][1],
-        searches=[record for event in events for record in _records(event, risk)],
-        tail=event.tail.tolist(),
-        example=Example(trial=0) if main.example is None else main.example | Example(failing=True),
-    )
-    if not only_bound and total.estimate:
+    only_bound = unfinished > total.estimate
+    if only_bound:
+        notes.append("Some runs stopped before they reached the event, so there is only an upper bound.")
+    if goal.limits and unfinished > limit:
+        notes.append(
+            "They ran out of trials, or their Markov chains did not mix. Raise max_trials, or grade the score."
+        )
+    if not all(event.runs for event in events):
+        notes.append("The margin is so wide that pilot runs settle it. Set min_trials for a sharper estimate.")
+    details = _details(events, pooled, risk)
+    if not only_bound and total.error:
         details["relative_error"] = total.error / total.estimate
+    modes = max(pooled, key=lambda one: one.bound.upper).modes
+    return Evidence(
+        None if only_bound else total.estimate,
+        total.lower,
+        min(total.upper, 1.0),
+        _spent(events),
+        "rare_event",
+        _reason(details["searches"], modes, len(events)),
+        tuple(dict.fromkeys(notes)),
+        details=details,
+        basis="searched",
+    )
+
+
+def _details(events: list[Searches], pooled: list[Pooled], risk: float) -> Details:
+    details = Details(searches=[record for event in events for record in _records(event, risk)])
+    seen = [(event, one) for event, one in zip(events, pooled, strict=True) if event.saw_the_event]
+    event, one = max(seen, key=lambda pair: pair[1].bound.upper)
+    main = one.main or max(event.searches, key=lambda search: search.unfinished)
+    details["technique"] = "importance_sampling" if isinstance(main, Sampled) else _SEARCHES[main.technique][1]
+    details["tail"] = event.tail.tolist()
+    details["example"] = Example(trial=0) if main.example is None else main.example | Example(failing=True)
     if event.target.event.test:
         details["tests"] = {
             event.target.event.test: Bounded(
@@ -160,24 +199,13 @@ def _evidence(events: list[Searches], pooled: list[Pooled], goal: Goal, risk: fl
             )
             for event, one in zip(events, pooled, strict=True)
         }
-    return Evidence(
-        None if only_bound else total.estimate,
-        total.lower,
-        1.0 if objections else min(total.upper, 1.0),
-        _spent(events),
-        "rare_event",
-        _reason(details["searches"], one.modes, len(events)),
-        tuple(dict.fromkeys(notes)),
-        details=details,
-        objections=tuple(objections),
-        scope=tuple(scope),
-        basis="searched",
-    )
+    return details
 
 
 def _records(event: Searches, risk: float) -> list[SearchRecord]:
-    found = {search.technique: search.bound(risk) for search in event.searches if search.replies}
-    found |= {"importance": event.sampled.bound(risk)} if event.sampled.blocks else {}
+    found: dict[str, Bound] = {search.technique: event.bound_of(search, risk) for search in event.searches}
+    if event.sampled.blocks:
+        found["importance"] = event.sampled.bound(risk)
     records = []
     for name, trials in event.spent.items():
         bound = found.get(name, Bound())
@@ -190,16 +218,22 @@ def _records(event: Searches, risk: float) -> list[SearchRecord]:
 
 
 def _reason(records: list[SearchRecord], modes: list[str], tests: int) -> str:
-    parts = []
-    for name, (words, _) in _SEARCHES.items():
-        if own := [record for record in records if record["search"] == name]:
-            estimate = sum(record["estimate"] or 0.0 for record in own)
-            bound = sum(record["interval"][1] or 0.0 for record in own)
-            parts.append(f"{words} {f'{estimate:.2g}' if estimate else f'at most {bound:.1g}' if bound else 'nothing'}")
-    text = f"Too rare to count. The searches found: {', '.join(parts)}."
+    findings, found_nothing = [], False
+    for technique, (words, _) in _SEARCHES.items():
+        own = [record for record in records if record["search"] == technique]
+        if estimate := sum(record["estimate"] or 0.0 for record in own):
+            findings.append(f"{words} gives {estimate:.2g}")
+        elif bound := sum(record["interval"][1] or 0.0 for record in own):
+            findings.append(f"{words} bounds it at {bound:.1g}")
+        elif own:
+            found_nothing = True
+    sentences = [f"Too rare to count: {'; '.join(findings)}."]
+    if found_nothing:
+        sentences.append("The other searches found no failure.")
     if any(record["search"] == "importance" and record["estimate"] for record in records):
-        text += " Importance sampling measured some or all of these again, more sharply."
-    text += (
-        f" Each of the {tests} named tests was searched on its own, and their bounds are added." if tests > 1 else ""
-    )
-    return text + (f" What is unusual in the failures' noise: {'; '.join(modes)}." if modes else "")
+        sentences.append("Importance sampling measured some or all of this again, more sharply.")
+    if tests > 1:
+        sentences.append(f"Each of the {tests} named tests was searched on its own, and their bounds are added.")
+    if modes:
+        sentences.append(f"What is unusual in the failures' noise: {'; '.join(modes)}.")
+    return " ".join(sentences)

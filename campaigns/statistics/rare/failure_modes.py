@@ -5,22 +5,22 @@ from scipy import special
 
 from ....sim.signals import Floats, Integers
 from .directions import Directions
+from .discrete_modes import switched_on
 from .importance import Mixture
-from .switches import switched_on
 
 MODES = (
     "covered by importance sampling",
-    "loud noise",
-    "quiet noise",
+    "inflated noise",
+    "reduced noise",
     "one value",
     "a few neighbours",
     "a pattern over the trial",
     "other",
-    "a rare switch",
+    "a discrete mode",
 )
-SAMPLED = 0
-_FEW_NEIGHBOURS = 16
-_UNUSUAL = 1e-3
+SAMPLED = MODES.index("covered by importance sampling")
+_FEW_NEIGHBOURS = 16  # the widest box that counts as local; half way in octaves to a trial of some hundred values
+_UNUSUAL = 1e-3  # a feature that ordinary noise shows more often than this explains no rare failure
 
 
 def failure_modes(points: Floats, mixture: Mixture, switches: Floats) -> Integers:
@@ -33,5 +33,5 @@ def failure_modes(points: Floats, mixture: Mixture, switches: Floats) -> Integer
     for family in (widths == 1, is_few, (widths > 1) & ~is_few):
         chances.append(2 * max(family.sum(), 1) * special.ndtr(-reach[:, family].max(axis=1, initial=0.0)))
     modes = 1 + np.argmin([*chances, np.full(len(points), _UNUSUAL)], axis=0)
-    modes[switched_on(points, switches).any(axis=1)] = MODES.index("a rare switch")
+    modes[switched_on(points, switches).any(axis=1)] = MODES.index("a discrete mode")
     return np.where(mixture.weigh(points)[1], SAMPLED, modes) if mixture else modes

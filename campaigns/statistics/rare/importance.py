@@ -12,7 +12,9 @@ from .limit_state import FARTHEST_VALUE
 
 # On a flat boundary at radius β, weights reach β·√(2π), about 15, times the probability beyond it.
 _MAX_RELATIVE_WEIGHT = 300.0
-_USUAL_RELATIVE_WEIGHT, _LEAST_SCALED_SHARE, _LARGEST_SCALE = 30.0, 0.1, 4.0
+_USUAL_RELATIVE_WEIGHT = _MAX_RELATIVE_WEIGHT / 10  # the median failure's, so that most failures are covered
+_LEAST_SCALED_SHARE = 0.1  # of the probability; sharpening less would not narrow the interval
+_LARGEST_SCALE = 4.0  # with more, over 5% of the values would be clipped
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,8 +35,12 @@ class Mixture:
     @property
     def words(self) -> list[str]:
         """What is unusual in the noise of the failures that it covers."""
-        scaled = ["loud noise" if self.scale > 1 else "quiet noise"] if self.scaled_probability else []
-        return (["near a design point"] if len(self.centres) else []) + scaled
+        words = []
+        if len(self.centres):
+            words.append("near a design point")
+        if self.scaled_probability:
+            words.append("inflated noise" if self.scale > 1 else "reduced noise")
+        return words
 
     @cached_property
     def _log_parts(self) -> Floats:

@@ -14,6 +14,10 @@ T = TypeVar("T")
 FARTHEST_VALUE = 8.0  # past this the normal CDF rounds to 1, which a scenario need not cope with
 
 
+def clipped(noise: Floats) -> Floats:
+    return noise.clip(-FARTHEST_VALUE, FARTHEST_VALUE)
+
+
 class Event(NamedTuple):
     """What is searched for: the metric's event or its opposite, and of that perhaps one named test's alarms."""
 

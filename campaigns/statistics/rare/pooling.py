@@ -8,8 +8,9 @@ import math
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from scipy import special
 
-from ....sim.signals import Flags, Floats
+from ....sim.signals import Floats, Integers
 from ...execution.tally import Moments
 from ..evidence import Example
 from ..intervals import mean_bounds, replicate_bounds
@@ -17,11 +18,13 @@ from .failure_modes import MODES, SAMPLED
 from .runs import Ending
 from .tasks import Runs, Technique, Weights
 
-# A run that stops short knows only its last level's probability, and that to about a factor of a few.
+# A run that stops short knows only its last level's probability. This is three standard deviations of its logarithm.
 _STOPPED_MARGIN = 30.0
-# Chains mix slowly in a thin failure region, and then fall short by a third. Often one search alone finds it.
-CONFIRMING_SHARE, _LONE_MARGIN = 0.3, 1.5
-_WORST_SAMPLING_ERROR = 0.2
+# The standard deviation of a run's logarithm that the bound from pilots allows for. Mixed chains give 0.3 to 1.5.
+_WIDEST_LOG_SPREAD = 2.5
+_WORST_SAMPLING_ERROR = 0.2  # with a larger relative error, importance sampling is no sharper than the runs
+_SAMPLING_SHORTFALL = 1.5  # a search that surely finds this much more shows that importance sampling missed something
+_LEAST_SHARE_NAMED = 0.1  # of the probability, for a mode to be named in the result
 
 
 @dataclass(frozen=True)
@@ -69,9 +72,14 @@ class Replicates:
         return self._ended(Ending.ARRIVED)[:, None] * self._column("modes")
 
     @property
+    def stopped(self) -> Floats:
+        """(runs,): the last probability of each run that stopped short, and 0 for the others."""
+        return self._ended(Ending.STOPPED)
+
+    @property
     def unfinished(self) -> float:
         """A bound on what the runs that stopped short were following."""
-        return _STOPPED_MARGIN * float(self._ended(Ending.STOPPED).mean())
+        return _STOPPED_MARGIN * float(self.stopped.mean())
 
     @property
     def unshared(self) -> float:
@@ -121,40 +129,67 @@ class Pooled:
 
 
 def pool(searches: list[Replicates], sampled: Sampled, risk: float, sampled_words: list[str]) -> Pooled:
-    values, modes = [search.by_mode for search in searches], np.ones(len(MODES), dtype=bool)
+    """The bound from full runs and importance sampling."""
+    values = [search.by_mode for search in searches]
     means = np.array([part.mean(axis=0) for part in values])
-    # Two standard errors below the mean: what each search has found for certain.
-    sure = means - 2 * np.array([part.std(axis=0, ddof=1) / math.sqrt(len(part)) for part in values])
-    given: dict[Replicates | Sampled, Bound] = {}
-    if sampled.weights.standard_error < _WORST_SAMPLING_ERROR * sampled.weights.mean:
-        sharp = sampled.bound(risk)
-        # Its weights are bounded, so it misses nothing where it samples, unless a search proves otherwise.
-        if all(_of_replicates(part[:, SAMPLED], risk / 100).lower <= 1.5 * sharp.upper for part in values):
-            given[sampled], modes[SAMPLED] = sharp, False
+    errors = np.array([part.std(axis=0, ddof=1) / math.sqrt(len(part)) for part in values])
+    is_searched = np.ones(len(MODES), dtype=bool)
+    by_sampling: dict[Replicates | Sampled, Bound] = {}
+    if _sampling_holds(sampled, values, risk):
+        by_sampling[sampled], is_searched[SAMPLED] = sampled.bound(risk), False
 
-    def part(k: int, led: Flags) -> Bound:
-        bound = _of_replicates(values[k][:, led].sum(axis=1), risk)
-        others = np.delete(means[:, led].sum(axis=1), k).max(initial=0.0)
-        return (
-            bound if others >= CONFIRMING_SHARE * bound.estimate else replace(bound, upper=_LONE_MARGIN * bound.upper)
-        )
-
-    def parts(leaders: np.ndarray) -> dict[Replicates | Sampled, Bound]:
-        found = {search: part(k, modes & (leaders == k)) for k, search in enumerate(searches)}
-        return given | {search: bound for search, bound in found.items() if bound.estimate}
+    def parts(leaders: Integers) -> dict[Replicates | Sampled, Bound]:
+        """`leaders` gives, for each mode, the index of the search that it is taken from."""
+        found = dict(by_sampling)
+        for k, search in enumerate(searches):
+            if (led := values[k][:, is_searched & (leaders == k)].sum(axis=1)).any():
+                # A mode that few runs met has a wide bound, but it is no likelier than all that the search found.
+                part, whole = _of_replicates(led, risk), _of_replicates(values[k].sum(axis=1), risk)
+                found[search] = replace(part, upper=min(part.upper, whole.upper))
+        return found
 
     # The largest of several noisy estimates is too large, so the estimate follows the surest and the bound the largest.
+    sure = means - 2 * errors
     surest = parts(np.where(sure.max(axis=0) > 0, sure.argmax(axis=0), means.argmax(axis=0)))
-    largest = max(parts(means.argmax(axis=0)), surest, key=lambda found: sum(part.upper for part in found.values()))
-    total, deepest = sum(surest.values(), Bound()), max(searches, key=lambda search: search.unfinished)
-    upper = sum(part.upper for part in largest.values()) + deepest.unfinished
-    shares = means.max(axis=0)
-    words = (
-        sampled_words if k == SAMPLED else [MODES[k]] for k in np.argsort(-shares) if shares[k] > 0.1 * shares.sum()
-    )
+    largest = max(parts(means.argmax(axis=0)), surest, key=lambda found: sum(found.values(), Bound()).upper)
+    upper = sum(largest.values(), Bound()).upper + max(search.unfinished for search in searches)
     return Pooled(
-        Bound(total.estimate, total.lower, upper, total.error),
+        replace(sum(surest.values(), Bound()), upper=upper),
         largest,
         max(surest, key=lambda search: surest[search].estimate, default=None),
-        list(dict.fromkeys(word for some in words for word in some if word != "other")),
+        _in_words(means.max(axis=0), sampled_words),
     )
+
+
+def _sampling_holds(sampled: Sampled, values: list[Floats], risk: float) -> bool:
+    """Its weights are bounded, so it misses nothing where it samples, unless a search proves otherwise."""
+    if not sampled.weights.standard_error < _WORST_SAMPLING_ERROR * sampled.weights.mean:
+        return False
+    proved = max(_of_replicates(part[:, SAMPLED], risk / 100).lower for part in values)
+    return proved <= _SAMPLING_SHORTFALL * sampled.bound(risk).upper
+
+
+def pool_pilots(pilots: list[Replicates], runs: int, risk: float) -> Pooled:
+    """A wide bound from so many `runs` of each search. They are too few to show their spread, so it is taken as wide.
+
+    A run is unbiased and about log-normal. With σ the spread of its logarithm, all n runs lie below 1/k of the truth
+    with probability Φ((σ²/2 − ln k)/σ)ⁿ. The upper bound is k times the largest run, with k such that this equals
+    `risk`. The lower bound is Markov's inequality.
+    """
+    sigma = _WIDEST_LOG_SPREAD
+    factor = math.exp(sigma**2 / 2 - sigma * special.ndtri(risk ** (1 / runs)))
+    highest = np.max([pilot.by_mode.max(axis=0) for pilot in pilots], axis=0)
+    upper = factor * (highest.sum() + max(pilot.stopped.max() for pilot in pilots))
+    main = max(pilots, key=lambda pilot: pilot.by_mode.mean(axis=0).sum())
+    estimate = float(main.by_mode.mean(axis=0).sum())
+    bound = Bound(estimate, estimate * risk / len(pilots), float(upper))
+    return Pooled(bound, {}, main if estimate else None, _in_words(highest, []))
+
+
+def _in_words(by_mode: Floats, sampled_words: list[str]) -> list[str]:
+    """What is unusual in the noise of the likeliest failures."""
+    words = []
+    for k in np.argsort(-by_mode):
+        if by_mode[k] > _LEAST_SHARE_NAMED * by_mode.sum() and MODES[k] != "other":
+            words += sampled_words if k == SAMPLED else [MODES[k]]
+    return list(dict.fromkeys(words))

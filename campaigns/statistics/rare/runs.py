@@ -8,7 +8,8 @@ import numpy as np
 
 from ....sim.signals import Floats
 
-CHAIN_LENGTH = 10
+CHAIN_LENGTH = 10  # states kept of each chain, so that a level of subset simulation has a probability of 0.1
+_MOST_MOVES_PER_LINK = 16  # enough to mix with steps down to 0.05
 
 
 class Effort(NamedTuple):
@@ -22,10 +23,14 @@ class Effort(NamedTuple):
     def population(self) -> int:
         return self.chains * CHAIN_LENGTH
 
+    def moves_per_link(self, spent: int) -> int:
+        """The most that the next level may make; 0 if it cannot be afforded. One population is kept for weighing it."""
+        return min(max((self.trials - spent) // self.population - 1, 0), _MOST_MOVES_PER_LINK)
+
 
 class Ending(IntEnum):
     ARRIVED = 0  # `probability` estimates that of the event
-    STOPPED = 1  # `probability` is that of the last level on the way to the event
+    STOPPED = 1  # at the floor, out of trials or with chains that do not mix: `probability` is that of the last level
     LOST = 2  # the run saw no way to the event, and says nothing
 
 

@@ -1,7 +1,12 @@
-"""All the searches for one event, within a budget of trials."""
+"""All the searches for one event, within a budget of trials.
 
+A survey finds where each search can start. A few small pilot runs of each follow. If even their wide bound meets the
+limit, that is all. Otherwise they shape the density for importance sampling, and the full runs are made.
+"""
+
+import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import TypeVar
 
 import numpy as np
@@ -10,34 +15,43 @@ from ....sim.signals import Floats
 from ...execution.packing import Reply
 from ...execution.runner import Job, Task
 from ..evidence import Example
-from . import design_points, pushes, ratios, scaling, switches, tasks
+from . import design_points, discrete_modes, mean_shift, scale_invariant, scaled_sigma, tasks
 from .directions import Directions
 from .importance import Mixture
-from .pooling import CONFIRMING_SHARE, Pooled, Replicates, Sampled, pool
+from .limit_state import FARTHEST_VALUE
+from .pooling import Bound, Pooled, Replicates, Sampled, pool, pool_pilots
 from .runs import Effort
+from .scale_invariant import SmallPatterns
+from .tasks import Plan, Technique
 
 R = TypeVar("R", bound=Reply)
-_FIRST_RUNS, _MOST_RUNS = 8, 256
-_RUNS_ALONE = 32
-_FIRST_BLOCKS, _MOST_BLOCKS = 8, 512
-_USUAL_CHAINS, _FEWEST_CHAINS, _POPULATION_VALUES = 100, 32, 80_000
-_LOCKSTEP_VALUES, _MOST_IN_LOCKSTEP = 2**17, 4
-_SURVEY_PIECE = 4096
-_DESIGN_SHARE = 0.1
+_PILOT_RUNS = 4  # their bound is 66 times the largest of them; that of three would be 130 times
+_FIRST_RUNS = 8  # the fewest that show their own spread
+_MOST_RUNS = 256  # by then the interval is about ±15%
+_FIRST_BLOCKS, _MOST_BLOCKS = 8, 512  # of importance sampling: relative errors of 3% and 0.4% on a flat face
+_PILOT_CHAINS = 24  # a move's acceptance rate is then known to 0.1, which is the least that it can adapt to
+_FEWEST_CHAINS, _USUAL_CHAINS = 32, 64  # a full run's logarithm then has a spread of about 1 and 0.7
+_POPULATION_VALUES = 40_000  # in one state of all chains, so that longer trials get fewer chains
+_LOCKSTEP_VALUES = 2**17  # runs share calls to the plug-ins for as long as a batch fits in the processor's cache
+_SURVEY_PIECE = 4096  # trials in one task for a worker
+_START_TRIALS = 256  # at each scale or offset: they show a failing share of 1%
+_WEAK_START = 0.02  # with a lower failing share, a run starts from fewer failures than it has chains
+_LEAST_SHARE_LIMITED = 0.1  # of the values: a limit check on one of ten channels
+_BELOW_ONSET = 0.25  # in sigmas: twice the precision of an onset
+_LOWEST_CEILING = 3.5  # a lower one would cut into ordinary noise
+_DESIGN_SHARE = 0.04  # of the budget, for design points
+_DOUBLING_RESERVE = 1.3  # further runs may be dearer than the first
 # The least with which each run still has a dozen levels.
 LEAST_FOR_ESTIMATE, _LEAST_FOR_SAFEGUARDS = 100_000, 400_000
 
 
-def survey_trials(size: int) -> int:
-    """The most that the surveys of pushes, switches and ratios take."""
-    indices, rounds = pushes.surveyed(Directions(size))
-    trials = len(indices) * rounds
-    trials += -(-trials // _SURVEY_PIECE) * pushes.MOST_ONSETS * pushes.BISECTIONS
-    return size * switches.TRIALS_PER_VALUE + trials + ratios.MOST_SURVEY_TRIALS
-
-
 def least_for_safeguards(size: int) -> int:
-    return _LEAST_FOR_SAFEGUARDS + survey_trials(size)
+    """The most that the surveys take, and the least for the runs."""
+    indices, rounds = mean_shift.surveyed(Directions(size))
+    shifts = len(indices) * rounds
+    bisections = -(-shifts // _SURVEY_PIECE) * mean_shift.MOST_ONSETS * mean_shift.BISECTIONS
+    surveys = shifts + bisections + size * discrete_modes.TRIALS_PER_VALUE + scale_invariant.MOST_SURVEY_TRIALS
+    return _LEAST_FOR_SAFEGUARDS + surveys
 
 
 def _pieces(total: int) -> Iterator[tuple[int, int]]:
@@ -46,184 +60,197 @@ def _pieces(total: int) -> Iterator[tuple[int, int]]:
 
 @dataclass
 class Searches:
-    """`floor` is the probability below which a run stops. `stray` is what the survey's own failures stand for.
+    """`floor` is the probability below which a run stops. `spent` holds the trials by the name of the search.
 
-    `ratio_found_by` is None unless a test of a ratio can alarm, and then holds the searches that found it.
-    `hides_ratios` says that faint noise could not be used to look for one.
+    stray: the probability that the survey's own failures stand for.
+    small_patterns: what the survey for scale-invariant tests found.
+    settling_scale: the scale of the noise below which the score no longer depends on it, if there is one.
     """
 
     job: Job
     target: tasks.Target
     floor: float
     budget: int
-    searches: list[Replicates] = field(default_factory=list)
+    pilots: list[Replicates] = field(default_factory=list)
+    runs: list[Replicates] = field(default_factory=list)
     sampled: Sampled = field(default_factory=Sampled)
     spent: dict[str, int] = field(default_factory=dict)
     stray: float = 0.0
-    ratio_found_by: set[tasks.Technique] | None = None
-    hides_ratios: bool = False
+    small_patterns: SmallPatterns = SmallPatterns.HARMLESS
+    settling_scale: float | None = None
 
     def __post_init__(self) -> None:
         self._size = self.job.preflight.noise_size
-        self._chains = min(max(_POPULATION_VALUES // self._size // 4 * 2, _FEWEST_CHAINS), _USUAL_CHAINS)
-        together = max(min(_LOCKSTEP_VALUES // (self._chains * self._size), _MOST_IN_LOCKSTEP), 1)
-        self._together = 2 if together == 3 else together
-        self.mixture, self._switches = Mixture(np.empty((0, self._size))), np.empty((2, 0))
+        self._mixture, self._switches = Mixture(np.empty((0, self._size))), np.empty((2, 0))
+        if self.job.preflight.has_limit_state:
+            self.pilots.append(Replicates(Technique.SUBSET, np.empty(0)))
 
     @property
     def left(self) -> int:
         return self.budget - sum(self.spent.values())
 
+    @property
+    def searches(self) -> list[Replicates]:
+        """Those that the bound rests on."""
+        return self.runs or self.pilots
+
     def _run(self, account: str, task: Task[R], ranges: Iterable[tuple[int, int]], *settings: object) -> list[R]:
         replies = list(self.job.run(task, ranges, self.target, *settings))
-        self.spent[account] = self.spent.get(account, 0) + sum(reply.spent for reply in replies)
+        self.spent[str(account)] = self.spent.get(account, 0) + sum(reply.spent for reply in replies)
         return replies
 
-    def begin(self, *, safeguards: bool) -> None:
-        """The first runs of the search by the score and, with `safeguards`, of those that need no score."""
-        if self.job.preflight.has_limit_state:
-            self.searches.append(Replicates("score", np.empty(0)))
-        if safeguards:
-            self._add_switches()
-            self._add_pushes()
-            self._add_ratios()
-            self._add_scale("quiet", scaling.QUIET)
-            self._add_scale("loud", scaling.LOUD)  # the dearest comes last, and gets what the others leave
-        self._fit_mixture()
-        if self.mixture:
-            self._add_blocks(_FIRST_BLOCKS)
-        for k, search in enumerate(self.searches):
-            twice = search.technique == "score" and not self.mixture and self.left > 2 * _LEAST_FOR_SAFEGUARDS
-            self._add_runs(search, _FIRST_RUNS * (1 + twice), self.left // (len(self.searches) - k))
-        # A monitor with no graded score and a very wide margin shows its edge only far out.
-        if safeguards and not self.saw_the_event and (far := self._add_scale("loud", scaling.FAR)) is not None:
-            self._add_runs(far, _FIRST_RUNS, self.left)
-        if self.ratio_found_by is not None:
-            self.ratio_found_by = {search.technique for search in self.searches if self._follows_a_ratio(search)}
-        # Runs are skewed, and a few may all fall short. Where no other search would show that, more of them must.
-        ranked = sorted(self.searches, key=lambda search: -search.by_mode.sum(axis=1).mean())
-        found = [float(search.by_mode.sum(axis=1).mean()) for search in ranked] + [self.sampled.weights.mean, 0.0]
-        if safeguards and max(found[1:]) < CONFIRMING_SHARE * found[0]:
-            while len(ranked[0]) < _RUNS_ALONE and self.can_double(ranked[0]):
-                self.double(ranked[0])
+    # The survey.
+
+    def survey(self) -> None:
+        """Add the searches that need no score, each if it has somewhere to start."""
+        self._survey_switches()
+        single_value_onset = self._survey_mean_shifts()
+        self._survey_invariance()
+        self._survey_stress(Technique.REDUCED, scaled_sigma.REDUCED, trials=_START_TRIALS // 2)  # all fail, or none
+        inflated = self._survey_stress(Technique.INFLATED, scaled_sigma.INFLATED)
+        if inflated.failing < _WEAK_START or self.may_hold_several_tests:
+            self._survey_stress(Technique.OFFSET, scaled_sigma.OFFSETS)
+        if _LOWEST_CEILING < single_value_onset < math.inf:
+            clipped = self._survey_stress(Technique.CLIPPED, scaled_sigma.INFLATED, single_value_onset - _BELOW_ONSET)
+            if clipped.failing and clipped.stress <= inflated.stress and clipped.failing > inflated.failing / 2:
+                self.pilots.pop()  # the ceiling silenced nothing, so this would be the same search again
 
     @property
-    def saw_the_event(self) -> bool:
-        # A run that stopped short in faint noise bounds a ratio, but shows no way to the event.
-        return any(one.by_mode.any() if one.technique == "ratios" else one.saw_the_event for one in self.searches)
+    def may_hold_several_tests(self) -> bool:
+        """A name states that a score is one test, and built-ins name theirs. A miss needs all tests to be silent."""
+        traits = self.job.preflight.traits
+        is_false_alarm = traits.needs_fault is False and traits.kind == "probability"
+        return is_false_alarm and not self.target.event.test and not self.job.experiment.algorithm.is_built_in
 
-    def _add_scale(self, technique: tasks.Technique, scales: tuple[float, ...]) -> Replicates | None:
-        trials = self._chains * (5 if scales is scaling.LOUD else 2)
-        if self.left < len(scales) * trials + _FIRST_RUNS * 100 * self._chains:
-            return None
-        (start,) = self._run(technique, tasks.find_scale, [(0, 1)], scales, trials)
-        if not start.failing:
-            return None
-        self.searches.append(Replicates(technique, np.array([start.scale, start.failing])))
-        return self.searches[-1]
-
-    def _add_switches(self) -> None:
-        found = self._run("switches", tasks.survey_switches, _pieces(self._size))
-        self._switches = switches.rare_ones(np.concatenate([piece.switches for piece in found], axis=1))
+    def _survey_switches(self) -> None:
+        found = self._run(Technique.DISCRETE_MODES, tasks.survey_switches, _pieces(self._size))
+        self._switches = discrete_modes.rare_ones(np.concatenate([piece.switches for piece in found], axis=1))
         if self._switches.size:
-            self.searches.append(Replicates("switches", self._switches))
+            self.pilots.append(Replicates(Technique.DISCRETE_MODES, self._switches))
 
-    def _add_pushes(self) -> None:
-        indices, rounds = pushes.surveyed(Directions(self._size))
-        found = self._run("pushes", tasks.survey_pushes, _pieces(len(indices) * rounds))
+    def _survey_mean_shifts(self) -> float:
+        """The size from which a single value sets off a limit check in a score of several tests; inf if none does."""
+        indices, rounds = mean_shift.surveyed(Directions(self._size))
+        found = self._run(Technique.MEAN_SHIFT, tasks.survey_mean_shifts, _pieces(len(indices) * rounds))
         hits = np.concatenate([np.stack([piece.indices, piece.onsets]) for piece in found], axis=1)
         self.stray = sum(float(piece.masses.sum()) for piece in found)
         if hits.size:
-            self.searches.append(Replicates("pushes", hits.astype(float)))
+            self.pilots.append(Replicates(Technique.MEAN_SHIFT, hits.astype(float)))
+        single = hits[1, Directions(self._size).widths[hits[0].astype(np.int64)] == 1]
+        if self.may_hold_several_tests and self._size > 1 and len(single) >= _LEAST_SHARE_LIMITED * self._size:
+            return float(np.quantile(single, 0.1))  # the least would be a failure that has another cause
+        return math.inf
 
-    def _add_ratios(self) -> None:
-        (found,) = self._run("ratios", tasks.survey_ratios, [(0, 1)])
-        self.ratio_found_by = set() if found.is_set_off and found.scale != 1 else None
-        self.hides_ratios = found.is_set_off is None and not found.scale
-        if 0 < found.scale < 1:
-            self.searches.append(Replicates("ratios", np.array([found.scale])))
+    def _survey_invariance(self) -> None:
+        (found,) = self._run(Technique.SCALE_INVARIANT, tasks.survey_invariance, [(0, 1)])
+        self.small_patterns, self.settling_scale = SmallPatterns(found.small_patterns), found.settling_scale
+        if found.settling_scale is not None and found.settling_scale < 1:
+            self.pilots.append(Replicates(Technique.SCALE_INVARIANT, np.array([found.settling_scale])))
 
-    def _follows_a_ratio(self, search: Replicates) -> bool:
-        if search.technique == "ratios":
-            return search.saw_the_event
-        if not (failures := [reply.noise for reply in search.replies if reply.noise is not None]):
-            return False
-        (fainter,) = self._run("ratios", tasks.make_fainter, [(0, 1)], np.array(failures))
-        return 2 * int(fainter.failed.sum()) > len(search.replies)
+    def _survey_stress(
+        self,
+        technique: Technique,
+        starts: tuple[float, ...],
+        ceiling: float = FARTHEST_VALUE,
+        trials: int = _START_TRIALS,
+    ) -> tasks.Start:
+        (start,) = self._run(technique, tasks.find_start, [(0, 1)], technique, starts, ceiling, trials)
+        if start.failing:
+            self.pilots.append(Replicates(technique, np.array([start.stress, start.failing, ceiling])))
+        return start
+
+    # The runs.
+
+    def pilots_meet(self, limit: float, risk: float) -> bool:
+        """Make pilot runs for as long as their bound may still meet the limit."""
+        for _ in range(_PILOT_RUNS):
+            for pilot in self.pilots:
+                self._add_pilot_run(pilot)
+                if self.bound_of(pilot, risk).upper > limit:
+                    return False
+        return self.saw_the_event and self.pooled(risk).bound.upper <= limit
+
+    def _add_pilot_run(self, pilot: Replicates, chains: int = _PILOT_CHAINS) -> None:
+        trials = self.left // (len(self.pilots) * (_FIRST_RUNS + _PILOT_RUNS))
+        self._add_pieces(pilot, 1, self._plan(pilot, Effort(chains, self.floor, trials), 1, is_pilot=True))
+
+    def begin_full_runs(self, *, safeguards: bool) -> None:
+        self._fit_mixture()
+        if self._mixture:
+            self._add_blocks(_FIRST_BLOCKS)
+        self.runs = [Replicates(pilot.technique, pilot.start) for pilot in self.pilots]
+        for done, search in enumerate(self.runs):
+            self._add_runs(search, _FIRST_RUNS, self.left // (len(self.runs) - done))
+        if safeguards and not self.saw_the_event:
+            self._search_far_out()
+
+    def _search_far_out(self) -> None:
+        """A monitor with no graded score and a very wide margin shows its edge only far out."""
+        if self.left < LEAST_FOR_ESTIMATE:
+            return
+        if self._survey_stress(Technique.INFLATED, scaled_sigma.FAR, math.inf).failing:
+            self.runs.append(self.pilots.pop())
+            self._add_runs(self.runs[-1], _FIRST_RUNS, self.left)
 
     def _fit_mixture(self) -> None:
         if not self.job.preflight.has_limit_state or self._size > design_points.LARGEST_SIZE:
             return
-        effort = self._effort(self.left // (len(self.searches) * (_FIRST_RUNS + 2)))
-        pilots = [
-            self._run(
-                search.technique,
-                tasks.search,
-                [(0, 1)],
-                search.technique,
-                search.start,
-                effort,
-                1,
-                None,
-                self._switches,
-            )[0]
-            for search in self.searches
-        ]
-        found = [(float(one.probabilities[0]), one.failures) for one in pilots if one.failures is not None]
-        if found := sorted(found, key=lambda pilot: -pilot[0]):
-            settings = found[0][0], int(_DESIGN_SHARE * self.left), *(failures for _, failures in found)
-            (faces,) = self._run("importance", tasks.find_design_points, [(0, 1)], *settings)
-            self.mixture = Mixture(faces.centres).with_scale(found)
+        found = []
+        for pilot in self.pilots:
+            if pilot.technique is Technique.SUBSET:  # few chains would lose some of the event's faces
+                pilot = Replicates(pilot.technique, pilot.start)
+                self._add_pilot_run(pilot, self._chains(pilot))
+            elif not pilot.replies:
+                self._add_pilot_run(pilot)
+            if (failures := pilot.replies[0].failures) is not None:
+                found.append((float(pilot.replies[0].probabilities[0]), failures))
+        if not found:
+            return
+        found.sort(key=lambda pair: -pair[0])
+        settings = found[0][0], int(_DESIGN_SHARE * self.budget), *(failures for _, failures in found)
+        (faces,) = self._run("importance", tasks.find_design_points, [(0, 1)], *settings)
+        self._mixture = Mixture(faces.centres).with_scale(found)
 
-    def _effort(self, trials: int) -> Effort:
-        return Effort(self._chains, self.floor, trials)
+    def _plan(self, search: Replicates, effort: Effort, runs: int, *, is_pilot: bool) -> Plan:
+        return Plan(search.technique, search.start, effort, runs, self._mixture, self._switches, is_pilot)
+
+    def _chains(self, search: Replicates) -> int:
+        """Subset simulation takes a third of the levels of the others, and can afford more."""
+        chains = int(np.clip(_POPULATION_VALUES // self._size, _FEWEST_CHAINS, _USUAL_CHAINS))
+        return 2 * chains if search.technique is Technique.SUBSET and self.budget >= _LEAST_FOR_SAFEGUARDS else chains
 
     def _add_runs(self, search: Replicates, count: int, trials: int) -> None:
-        settings = (
-            search.technique,
-            search.start,
-            self._effort(trials // count),
-            self._together,
-            self.mixture,
-            self._switches,
-        )
-        indices = range(len(search.replies), len(search.replies) + count // self._together)
-        replies = self._run(search.technique, tasks.search, ((k, k + 1) for k in indices), *settings)
+        chains = self._chains(search)
+        together = next(runs for runs in (4, 2, 1) if runs == 1 or runs * chains * self._size <= _LOCKSTEP_VALUES)
+        plan = self._plan(search, Effort(chains, self.floor, trials // count), together, is_pilot=False)
+        self._add_pieces(search, count // together, plan)
+
+    def _add_pieces(self, search: Replicates, count: int, plan: Plan) -> None:
+        indices = range(len(search.replies), len(search.replies) + count)
+        replies = self._run(search.technique, tasks.search, ((k, k + 1) for k in indices), plan)
         search.replies += replies
         search.spent += sum(reply.spent for reply in replies)
-        search.example = search.example or self._example(tasks.search, indices, replies, *settings)
+        search.example = search.example or self._example(tasks.search, indices, replies, plan)
 
     def _add_blocks(self, count: int) -> None:
         indices = range(self.sampled.blocks, self.sampled.blocks + count)
-        blocks = self._run("importance", tasks.importance, ((k, k + 1) for k in indices), self.mixture)
+        blocks = self._run("importance", tasks.importance, ((k, k + 1) for k in indices), self._mixture)
         for block in blocks:
             self.sampled.add(block)
-        self.sampled.example = self.sampled.example or self._example(tasks.importance, indices, blocks, self.mixture)
+        self.sampled.example = self.sampled.example or self._example(tasks.importance, indices, blocks, self._mixture)
 
     def _example(
-        self, task: Task, indices: range, replies: list[tasks.Runs] | list[tasks.Weights], *settings: object
+        self, task: Task, indices: range, replies: list[tasks.Runs] | list[tasks.Weights], setting: object
     ) -> Example | None:
-        piece = next((k for k, reply in zip(indices, replies, strict=True) if reply.noise is not None), None)
-        return None if piece is None else Example(series=self.job.series(task, self.target, *settings), piece=piece)
-
-    @property
-    def has_ungraded_ratio(self) -> bool:
-        return bool(self.ratio_found_by and self.ratio_found_by.isdisjoint(("score", "ratios")))
-
-    def unsure_ratio(self, risk: float) -> float:
-        """What is added to the upper bound for a ratio that was followed in mild noise only."""
-        mild = (one for one in self.searches if one.technique == "ratios" and one.start[0] == ratios.MILD_SCALE)
-        return ratios.MILD_MARGIN * sum(search.bound(risk).upper for search in mild)
-
-    def pooled(self, risk: float) -> Pooled:
-        found = pool(self.searches, self.sampled, risk, self.mixture.words)
-        upper = found.bound.upper * (ratios.UNGRADED_MARGIN if self.has_ungraded_ratio else 1.0)
-        return replace(found, bound=replace(found.bound, upper=upper + self.unsure_ratio(risk)))
+        for piece, reply in zip(indices, replies, strict=True):
+            if reply.noise is not None:
+                return Example(series=self.job.series(task, self.target, setting), piece=piece)
+        return None
 
     def can_double(self, search: Replicates | Sampled) -> bool:
         if isinstance(search, Sampled):
             return search.blocks < _MOST_BLOCKS and search.blocks * tasks.IMPORTANCE_TRIALS <= self.left
-        return len(search) < _MOST_RUNS and 1.3 * search.spent <= self.left
+        return len(search) < _MOST_RUNS and _DOUBLING_RESERVE * search.spent <= self.left
 
     def double(self, search: Replicates | Sampled) -> None:
         if isinstance(search, Sampled):
@@ -231,9 +258,47 @@ class Searches:
         else:
             self._add_runs(search, len(search), self.left)
 
+    # What was found.
+
+    def pooled(self, risk: float) -> Pooled:
+        if not self.pilots and not self.runs:
+            return Pooled(Bound(), {}, None, [])
+        if self.runs:
+            return pool(self.runs, self.sampled, risk, self._mixture.words)
+        return pool_pilots(self.pilots, _PILOT_RUNS, risk)
+
+    def bound_of(self, search: Replicates, risk: float) -> Bound:
+        """What one search found by itself."""
+        return search.bound(risk) if self.runs else pool_pilots([search], _PILOT_RUNS, risk).bound
+
+    @property
+    def saw_the_event(self) -> bool:
+        for search in self.searches:
+            # A run that stopped short in reduced noise bounds a scale-invariant test, but shows no way to the event.
+            if search.by_mode.any() or (search.stopped.any() and search.technique is not Technique.SCALE_INVARIANT):
+                return True
+        return False
+
+    def following_small_patterns(self) -> set[Technique]:
+        """The searches that measured a scale-invariant test: most of their failures stay when the noise is reduced."""
+        following = set()
+        for search in self.searches:
+            failures = [reply.noise for reply in search.replies if reply.noise is not None]
+            if search.technique is Technique.SCALE_INVARIANT:
+                if search.saw_the_event:
+                    following.add(search.technique)
+            elif failures:
+                (reduced,) = self._run(Technique.SCALE_INVARIANT, tasks.reduce_failures, [(0, 1)], np.array(failures))
+                if 2 * reduced.failed.sum() > len(search.replies):
+                    following.add(search.technique)
+        return following
+
     @property
     def tail(self) -> Floats:
-        """(levels, 2): the median over the score's runs of each level and its probability."""
-        tails = [reply.tail for search in self.searches if search.technique == "score" for reply in search.replies]
+        """(levels, 2): the median over the runs of subset simulation of each level and its probability."""
+        subsets = (search for search in self.searches if search.technique is Technique.SUBSET)
+        tails = [reply.tail for search in subsets for reply in search.replies]
         depth = min(map(len, tails), default=0)
-        return np.median([tail[:depth] for tail in tails], axis=0) if depth else np.empty((0, 2))
+        if not depth:
+            return np.empty((0, 2))
+        return np.median([tail[:depth] for tail in tails], axis=0)

@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Literal, NamedTuple, TypeAlias
+from enum import StrEnum
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,20 +13,32 @@ from ....sim.signals import Flags, Floats, Integers
 from ...execution.experiment import Experiment
 from ...execution.packing import Reply
 from ...harness.noise_streams import generator, numbered
-from . import pushes, ratios, scaling
+from . import mean_shift, scale_invariant, scaled_sigma
 from .annealing import annealed_run
 from .design_points import design_points
+from .discrete_modes import find_switches, switched_run
 from .failure_modes import MODES, failure_modes
 from .importance import Mixture
 from .limit_state import Event, LimitState, Steps
 from .runs import Effort, Ending, Run
 from .subset import subset_run
-from .switches import find_switches, switched_run
 
-IMPORTANCE_TRIALS = 1024
-_MOST_SORTED = 200
-_MOST_PILOT_VALUES = 2**18
-Technique: TypeAlias = Literal["score", "loud", "quiet", "pushes", "switches", "ratios"]
+IMPORTANCE_TRIALS = 1024  # in a block: on a flat face, one gives a relative error under 10%
+_MOST_SORTED = 200  # failures of a run, which give the share of a mode to 4%
+_MOST_PILOT_VALUES = 2**18  # 2 MB of failures in the store
+
+
+class Technique(StrEnum):
+    """The searches. The values are their names in results.json."""
+
+    SUBSET = "score"
+    INFLATED = "loud"
+    REDUCED = "quiet"
+    CLIPPED = "clipped"
+    OFFSET = "offset"
+    MEAN_SHIFT = "pushes"
+    DISCRETE_MODES = "switches"
+    SCALE_INVARIANT = "ratios"
 
 
 class Target(NamedTuple):
@@ -53,15 +66,32 @@ def _limit_state(experiment: Experiment, target: Target) -> Iterator[LimitState]
 
 @dataclass(frozen=True)
 class Start(Reply):
-    scale: float
+    """A scale or an offset, and the share of trials that fail with it."""
+
+    stress: float
     failing: float
 
 
-def find_scale(
-    experiment: Experiment, index: int, _: int, target: Target, scales: tuple[float, ...], trials: int
+def _stress(technique: Technique, size: int, start: Floats) -> scaled_sigma.WholeTrialStress:
+    """`start` is a scale or an offset, the share of trials that fail with it, and the ceiling of the noise."""
+    kind = scaled_sigma.Offset if technique is Technique.OFFSET else scaled_sigma.Scaling
+    return kind(size, *start.tolist())
+
+
+def find_start(
+    experiment: Experiment,
+    index: int,
+    _: int,
+    target: Target,
+    technique: Technique,
+    starts: tuple[float, ...],
+    ceiling: float,
+    trials: int,
 ) -> Start:
+    rng = target.rng(experiment, f"{technique} start {starts[0]}", index)
     with _limit_state(experiment, target) as limit_state:
-        found = scaling.starting_scale(limit_state, target.rng(experiment, f"scale {scales[0]}", index), scales, trials)
+        stresses = [_stress(technique, limit_state.size, np.array([start, 1.0, ceiling])) for start in starts]
+        found = scaled_sigma.starting_stress(limit_state, rng, stresses, trials)
     return Start(limit_state.spent, *found)
 
 
@@ -72,9 +102,9 @@ class Survey(Reply):
     masses: Floats
 
 
-def survey_pushes(experiment: Experiment, start: int, stop: int, target: Target) -> Survey:
+def survey_mean_shifts(experiment: Experiment, start: int, stop: int, target: Target) -> Survey:
     with _limit_state(experiment, target) as limit_state:
-        hits = pushes.survey(limit_state, target.rng(experiment, "survey", start), start, stop)
+        hits = mean_shift.survey(limit_state, target.rng(experiment, "survey", start), start, stop)
     return Survey(limit_state.spent, hits.indices, hits.onsets, hits.masses)
 
 
@@ -92,28 +122,27 @@ def survey_switches(experiment: Experiment, start: int, stop: int, target: Targe
 
 
 @dataclass(frozen=True)
-class Ratios(Reply):
-    """The scale at which to search for a ratio, as in `ratios.faint_scale`, and what `ratios.is_set_off` found."""
+class Invariance(Reply):
+    """A `SmallPatterns`, and the scale below which the score no longer depends on the scale, if there is one."""
 
-    scale: float
-    is_set_off: bool | None = None
+    small_patterns: int
+    settling_scale: float | None = None
 
 
-def survey_ratios(experiment: Experiment, index: int, _: int, target: Target) -> Ratios:
+def survey_invariance(experiment: Experiment, index: int, _: int, target: Target) -> Invariance:
     limit_state, rng = LimitState(experiment, target.event), target.rng(experiment, "ratio survey", index)
-    scale, is_set_off = ratios.faint_scale(limit_state, rng), ratios.is_set_off(limit_state, rng)
-    if not scale and is_set_off is not None and ratios.shows_in_mild_noise(limit_state, rng):
-        scale = ratios.MILD_SCALE
-    return Ratios(limit_state.spent, scale, is_set_off)
+    scale = scale_invariant.settling_scale(limit_state, rng)
+    small_patterns = scale_invariant.small_patterns(limit_state, rng)
+    return Invariance(limit_state.spent, int(small_patterns), scale)
 
 
 @dataclass(frozen=True)
-class Fainter(Reply):
+class Reduced(Reply):
     failed: Flags
 
 
-def make_fainter(experiment: Experiment, index: int, _: int, target: Target, failures: Floats) -> Fainter:
-    return Fainter(len(failures), ratios.fail_when_fainter(LimitState(experiment, target.event), failures))
+def reduce_failures(experiment: Experiment, index: int, _: int, target: Target, failures: Floats) -> Reduced:
+    return Reduced(len(failures), scale_invariant.fail_when_reduced(LimitState(experiment, target.event), failures))
 
 
 @dataclass(frozen=True)
@@ -136,48 +165,53 @@ class Runs(Reply):
     noise: Floats | None = None
 
 
-def _steps(technique: Technique, start: Floats, rng: np.random.Generator, size: int, effort: Effort) -> Steps[Run]:
-    if technique == "score":
-        return subset_run(rng, size, effort)
-    if technique == "ratios":
-        return ratios.faint_run(float(start[0]), rng, size, effort)
-    if technique == "switches":
-        return switched_run(start, rng, size, effort)
-    if technique == "pushes":
-        return annealed_run(pushes.Pushing(size, start[0].astype(np.int64), start[1]), rng, size, effort)
-    return annealed_run(scaling.Scaling(size, *start.tolist()), rng, size, effort)
+@dataclass(frozen=True)
+class Plan:
+    """What one piece of a search does.
 
-
-def search(
-    experiment: Experiment,
-    index: int,
-    _: int,
-    target: Target,
-    technique: Technique,
-    start: Floats,
-    effort: Effort,
-    count: int,
-    mixture: Mixture | None,
-    switches: Floats,
-) -> Runs:
-    """`count` runs from `start`: a scale, perhaps with its failing share, or directions or switches with their onsets.
-
-    With no `mixture` yet it is a pilot, which shapes what follows and so takes no part in the estimate.
+    start: as for `_stress`; or a scale; or directions or switches, with their onsets.
+    runs: how many it makes, in lockstep.
+    mixture, switches: what its failures are sorted by.
+    is_pilot: pilots shape the importance density, and so take no part in an estimate that uses it.
     """
-    purpose = technique if mixture is not None else f"{technique} pilot"
-    rngs = [target.rng(experiment, purpose, index * count + k) for k in range(count)]
+
+    technique: Technique
+    start: Floats
+    effort: Effort
+    runs: int
+    mixture: Mixture
+    switches: Floats
+    is_pilot: bool
+
+    def steps(self, rng: np.random.Generator, size: int) -> Steps[Run]:
+        match self.technique:
+            case Technique.SUBSET:
+                return subset_run(rng, size, self.effort)
+            case Technique.SCALE_INVARIANT:
+                return scale_invariant.reduced_run(float(self.start[0]), rng, size, self.effort)
+            case Technique.DISCRETE_MODES:
+                return switched_run(self.start, rng, size, self.effort)
+            case Technique.MEAN_SHIFT:
+                stress = mean_shift.MeanShift(size, self.start[0].astype(np.int64), self.start[1])
+            case _:
+                stress = _stress(self.technique, size, self.start)
+        return annealed_run(stress, rng, size, self.effort)
+
+
+def search(experiment: Experiment, index: int, _: int, target: Target, plan: Plan) -> Runs:
+    purpose = f"{plan.technique} pilot" if plan.is_pilot else plan.technique
+    rngs = [target.rng(experiment, purpose, index * plan.runs + k) for k in range(plan.runs)]
     with _limit_state(experiment, target) as limit_state:
-        size = limit_state.size
-        runs = limit_state.in_lockstep([_steps(technique, start, rng, size, effort) for rng in rngs])
-    modes, unshared, noise, failures = np.zeros((count, len(MODES))), np.ones(count), None, None
+        runs = limit_state.in_lockstep([plan.steps(rng, limit_state.size) for rng in rngs])
+    modes, unshared, noise, failures = np.zeros((plan.runs, len(MODES))), np.ones(plan.runs), None, None
     for k, run in enumerate(runs):
-        if run.ending == Ending.ARRIVED and len(run.failures):
-            points = run.failures[rngs[k].permutation(len(run.failures))[:_MOST_SORTED]]
-            noise, unshared[k] = points[0], run.shares.mean()
-            if mixture is None:
-                failures = points[: max(_MOST_PILOT_VALUES // size, 1)]
-            else:
-                modes[k] = np.bincount(failure_modes(points, mixture, switches), minlength=len(MODES)) / len(points)
+        if run.ending != Ending.ARRIVED or not len(run.failures):
+            continue
+        points = run.failures[rngs[k].permutation(len(run.failures))[:_MOST_SORTED]]
+        noise, unshared[k] = points[0], run.shares.mean()
+        modes[k] = np.bincount(failure_modes(points, plan.mixture, plan.switches), minlength=len(MODES)) / len(points)
+        if plan.is_pilot:
+            failures = points[: max(_MOST_PILOT_VALUES // limit_state.size, 1)]
     endings, probabilities = np.array([run.ending for run in runs]), np.array([run.probability for run in runs])
     tail = np.column_stack([runs[0].levels, runs[0].probabilities])
     return Runs(limit_state.spent, endings, probabilities, modes, unshared, tail, failures, noise)

@@ -6,17 +6,20 @@ from dataclasses import replace
 from ...execution.runner import Job
 from ...harness import noise_streams
 from .. import sample_sizes
-from ..evidence import Bounded, Details, Evidence, Goal, SearchRecord
+from ..evidence import Bounded, Details, Evidence, Example, Goal, SearchRecord
 from ..intervals import proportion_bounds
-from ..monte_carlo import proportion, sample_until_settled, trials_to_narrow
+from ..monte_carlo import sample_until_settled, trials_to_narrow
 from ..sample import Sample
 from .estimate import CannotSearchError, estimate_rare
 
-_FIRST_PLAIN_TRIALS, _COMMON = 1024, 0.02  # counting does better above this share
-_PLAIN_VALUES, _FEWEST_PLAIN_TRIALS, _MOST_PLAIN_TRIALS = 2**26, 2**12, 2**18
-_PLAIN_SHARE = 0.2  # of max_trials
-_CONTRADICTION_RISK = 0.005
-_TRIALS_FOR_GROSS_FAILURE = 2**20
+_FIRST_PLAIN_TRIALS = 1024  # they show whether the event is rare at all
+_COMMON = 0.02  # counting does better above this share
+# Plain trials see what no search is led to. These many meet a mode of 5e-5, and of 1.2e-5, 19 times in 20.
+_FEWEST_PLAIN_TRIALS, _MOST_PLAIN_TRIALS = 2**16, 2**18
+_PLAIN_VALUES, _FEWEST_LONG_TRIALS = 2**26, 2**12  # long trials get about a second's worth of noise, or this many
+_PLAIN_SHARE = 0.2  # of max_trials, which leaves the searches what they need of a million
+_CONTRADICTION_RISK = 0.005  # a tenth of the usual risk, since a false contradiction discards the searches
+_TRIALS_FOR_GROSS_FAILURE = 2**20  # they show a rate of 1e-5
 _MODEL_NOTE = "A tail estimate holds for the scenario's noise model, and for no other."
 
 
@@ -24,15 +27,16 @@ def measure_rare(job: Job, goal: Goal, stream: str = noise_streams.JUDGING) -> E
     """Where the searches cannot help, trials are counted, and the result says why."""
     if job.preflight.recorded_trials is not None:
         return sample_until_settled(job, goal, "A recording has no noise to search, so its trials are counted.", stream)
-    opposite = any(1 - limit == sample_sizes.rarest_limit(goal) != limit for limit in goal.limits)
-    plain_trials = min(max(_PLAIN_VALUES // job.preflight.noise_size, _FEWEST_PLAIN_TRIALS), _MOST_PLAIN_TRIALS)
-    plain_trials = min(plain_trials, max(int(_PLAIN_SHARE * (goal.max_trials or 10**9)), 1))
+    most_plain = _most_plain_trials(job, goal)
     plain = Sample(job, stream)
-    tally = plain.grow_to(min(_FIRST_PLAIN_TRIALS, plain_trials))
-    opposite = opposite if goal.limits else tally.events > tally.counted / 2
-    rare_goal = replace(
-        goal.mirrored() if opposite else goal, max_trials=goal.max_trials and goal.max_trials - plain_trials
-    )
+    tally = plain.grow_to(min(_FIRST_PLAIN_TRIALS, most_plain))
+    if goal.limits:
+        opposite = any(1 - limit == sample_sizes.rarest_limit(goal) != limit for limit in goal.limits)
+    else:
+        opposite = tally.events > tally.counted / 2
+    rare_goal = goal.mirrored() if opposite else goal
+    if goal.max_trials:
+        rare_goal = replace(rare_goal, max_trials=goal.max_trials - most_plain)
     try:
         if _rare_events(plain, opposite) > _COMMON * tally.trials or tally.counted < tally.trials / 2:
             raise CannotSearchError("The event is not rare, or most trials cannot be judged")
@@ -40,13 +44,24 @@ def measure_rare(job: Job, goal: Goal, stream: str = noise_streams.JUDGING) -> E
             raise CannotSearchError("max_trials is too small for a rare-event search")
         found = _searched(job, rare_goal, stream, opposite)
         if not goal.rough and not rare_goal.is_broken(found.lower, found.upper):
-            plain.grow_to(plain_trials)
+            # Up to half as many as the searches took, so that this check follows the margin as they do.
+            wanted = max(noise_streams.floor_power_of_two(found.trials / 2), _FEWEST_PLAIN_TRIALS)
+            plain.grow_to(min(wanted, most_plain))
         found = _checked(found, plain, opposite, goal.risk)
     except CannotSearchError as error:
         return _counted(job, goal, stream, f"{error}, so trials are counted.", error.trials)
+    if found.objections and rare_goal.is_met(found.lower, found.upper):  # by the plain trials, which need no search
+        found = replace(found, objections=(), basis="counted")
     if not rare_goal.is_settled(found.lower, found.upper) and not found.objections:
         found = replace(found, trials_needed=trials_to_narrow(rare_goal, found))
     return _mirrored(found) if opposite else found
+
+
+def _most_plain_trials(job: Job, goal: Goal) -> int:
+    most = min(max(_PLAIN_VALUES // job.preflight.noise_size, _FEWEST_LONG_TRIALS), _MOST_PLAIN_TRIALS)
+    if goal.max_trials:
+        return min(most, max(int(_PLAIN_SHARE * goal.max_trials), 1))
+    return most
 
 
 def _searched(job: Job, goal: Goal, stream: str, opposite: bool) -> Evidence:
@@ -73,23 +88,24 @@ def _checked(found: Evidence, plain: Sample, opposite: bool, risk: float) -> Evi
         search="plain", test="", estimate=events / tally.counted or None, interval=[lower, upper], trials=tally.trials
     )
     note = (
-        f"{tally.trials:,} plain trials agree, with {events:,} event(s). Alone they bound it at {upper:.2g}; below "
-        "that, the result rests on the searches having found every way to fail."
+        f"{tally.trials:,} plain trials agree, and {events:,} of them had the event. Alone they bound it at "
+        f"{upper:.2g}; below that, the result rests on the searches having found every way to fail."
     )
     details = found.details | Details(searches=[*found.details.get("searches", []), record])
     if events and "series" not in details.get("example", {}):
-        details["example"] = proportion(plain, Goal(minimum=0.5) if opposite else Goal(), risk).details.get(
-            "example", {}
-        )
+        details["example"] = plain.event_example()
+        if opposite:
+            details["example"] = Example(trial=tally.lowest[1], failing=True)
     # A search that met a way to fail in few of its runs has a weak lower bound, and the count then has a better one.
     least = proportion_bounds(events, tally.counted, min(risk / 2, _CONTRADICTION_RISK))[0]
     found = replace(found, lower=max(found.lower, least))
     if (found.estimate or 0.0) < least:
         found = replace(found, estimate=record["estimate"], upper=max(found.upper, upper))
-        note = f"{tally.trials:,} plain trials had {events:,} event(s), more than the searches explain."
+        note = f"{events:,} of {tally.trials:,} plain trials had the event, which is more than the searches explain."
+    if found.upper == 1:  # the searches bound nothing
+        found = replace(found, upper=upper)
     return replace(
         found,
-        upper=upper if found.upper == 1 else found.upper,
         trials=found.trials + tally.trials,
         notes=(*found.notes, _MODEL_NOTE, note),
         details=details,

@@ -3,10 +3,14 @@ import pytest
 from scipy import special
 
 from navbench.campaigns.statistics.evidence import Evidence
+from navbench.campaigns.statistics.rare.annealing import annealed_run
 from navbench.campaigns.statistics.rare.importance import Mixture
+from navbench.campaigns.statistics.rare.limit_state import LimitState, States
+from navbench.campaigns.statistics.rare.runs import Effort, Ending
+from navbench.campaigns.statistics.rare.scaled_sigma import Offset
 from navbench.sim import PluginError
 from navbench.verification import replay
-from support import hidden_modes, sums_of_squares
+from support import hidden_modes, sums_of_squares, timers
 from support.engine import evidence, judged, plugin, run_here, scoring, shift
 from support.problems import PROBLEMS, normal_tail, sigmas
 
@@ -34,7 +38,7 @@ def test_auto_steers_at_1e_8_and_says_why(rate, expected):
     outcome, found = judged(shift(50), detector("TwoSided", sigmas(rate / 2)), "false_alarm", maximum=1e-8)
     assert (outcome, found.details["technique"]) == (expected, "importance_sampling")
     assert found.basis == "searched"
-    assert all(search in found.reason for search in ("by the score", "by loud noise", "by pushes"))
+    assert all(search in found.reason for search in ("subset simulation", "inflated noise", "mean-shift sampling"))
     assert any("noise model" in note for note in found.notes)
 
 
@@ -44,12 +48,11 @@ def on_squares(problem, **parameters):
     )
 
 
-@pytest.mark.parametrize(("problem", "unusual"), [("yes/no on 60 values", "loud"), ("too quiet", "quiet")])
+@pytest.mark.parametrize(("problem", "unusual"), [("yes/no on 60 values", "inflated"), ("too quiet", "reduced")])
 def test_scaled_noise_measures_a_sum_of_squares_to_a_few_percent(problem, unusual):
-    found = evidence(*on_squares(problem), "false_alarm", maximum=1e-6, risk=1e-3)
+    found = evidence(*on_squares(problem, named=True), "false_alarm", maximum=1e-7, risk=1e-3)
     assert found.details["technique"] == "importance_sampling" and f"noise: {unusual} noise." in found.reason
     assert found.lower < sums_of_squares.RATE < found.upper < 2 * found.lower
-    assert any("another ratio in the same score" in text for text in found.scope) == (unusual == "quiet")
 
 
 def test_noise_is_not_scaled_where_most_of_it_plays_no_part():
@@ -65,7 +68,7 @@ def test_a_sum_of_squares_hides_no_other_test_in_its_score(other):
 
 def test_a_ratio_that_no_search_can_measure_is_noticed():
     outcome, found = judged(*on_squares("beside an F-test", yes_or_no=True), "false_alarm", maximum=5e-9)
-    assert outcome == "inconclusive" and "named test of its own" in found.objections[0]
+    assert outcome == "inconclusive" and "no search could measure" in found.objections[0]
 
 
 def test_a_mixture_of_faces_and_a_scale_weighs_its_draws_to_the_normal_distribution():
@@ -86,7 +89,7 @@ def test_a_detector_far_better_than_its_limit_passes_on_a_bound(size):
 
 
 def test_plain_trials_show_a_mode_that_the_searches_met_seldom_or_never():
-    outcome, found = judged(shift(8), detector("RareMode"), "false_alarm", maximum=1e-8)
+    outcome, found = judged(shift(8), detector("RareMode"), "false_alarm", maximum=1e-8, risk=1e-3)
     assert outcome == "fail" and found.lower < 5e-5 < found.upper
 
 
@@ -223,22 +226,66 @@ def test_calibration_finds_the_normal_quantile(tmp_path, rate):
     assert results["R1"]["verdict"] == "pass"
 
 
-def test_a_yes_or_no_sign_test_gets_a_wider_bound(tmp_path):
-    """The searches mix slowly in a corner of the noise space, and fall short there."""
-    source = scoring("np.cumsum(x > 0, axis=1) >= 29")
-    entry = run_here(
-        tmp_path, {"max": 2.8e-8}, source=source, top={"scenario": {"s": {"use": "gaussian.shift", "epochs": 30}}}
-    )["R1"]
-    assert entry["verdict"] != "pass" and entry["interval"][1] > 31 / 2**30
-    assert any("no graded score" in note for note in entry["notes"])
+def named_or_not(tmp_path, epochs, limit, **tests):
+    """The entries for one score that holds these tests, and for the same tests by name."""
+    top = {"scenario": {"s": {"use": "gaussian.shift", "epochs": epochs}}}
+    one_score = f"np.max([{', '.join(tests.values())}], axis=0)"
+    by_name = "{" + ", ".join(f"{name!r}: {score}" for name, score in tests.items()) + "}"
+    for name, score in (("one", one_score), ("named", by_name)):
+        yield run_here(tmp_path / name, {"max": limit}, source=scoring(score), top=top)["R1"]
 
 
-def test_a_ratio_beside_a_test_of_size_is_found_in_quantised_signals(tmp_path):
-    """Steps of a twentieth of a sigma change the F-test's rate of 1e-7 by a few percent."""
-    squares = "(np.round(20 * x) / 20) ** 2"
-    level = special.fdtri(10, 10, 1 - 1e-7)
-    ratio = f"({squares})[:, 10:].sum(axis=1) / (1e-6 + ({squares})[:, :10].sum(axis=1)) / {level}"
-    source = scoring(f"np.maximum(({squares}).sum(axis=1) / 100, {ratio})[:, None] + 0 * x")
-    entry = run_here(tmp_path, {"max": 2e-8}, source=source)["R1"]
-    assert entry["verdict"] != "pass" and entry["interval"][1] > 1e-7
-    assert any("quantised" in note for note in entry["notes"])
+def follows_the_advice(entries, truth):
+    refused, named = entries
+    assert refused["verdict"] == "inconclusive" and "Return the tests by name" in refused["scope"][0]
+    assert named["verdict"] == "pass" and named["interval"][1] > truth
+
+
+def test_a_yes_or_no_sign_test_passes_only_by_name(tmp_path):
+    follows_the_advice(named_or_not(tmp_path, 24, 1e-5 / 2, sign="np.cumsum(x > 0, axis=1) >= 24"), 2.0**-24)
+
+
+def test_a_rule_for_a_stuck_sensor_passes_only_by_name(tmp_path):
+    quiet = "(2e-4 / (x * x).sum(axis=1))[:, None] + 0 * x"
+    follows_the_advice(named_or_not(tmp_path, 4, 9e-6, quiet=quiet, size="abs(x).max(axis=1, keepdims=True) / 7 + 0 * x"), special.chdtr(4, 2e-4))
+
+
+@pytest.mark.parametrize("step", [0.25, 0.5])
+def test_an_f_test_in_one_score_on_quantised_signals_does_not_pass(tmp_path, step):
+    squares = f"(np.round(x / {step}) * {step}) ** 2"
+    ratio = f"({squares})[:, 10:].sum(axis=1) / (1e-6 + ({squares})[:, :10].sum(axis=1)) / 50"
+    score = scoring(f"np.maximum(({squares}).sum(axis=1) / 130, {ratio})[:, None] + 0 * x")
+    entry = run_here(tmp_path, {"max": 2e-8, "max_trials": 600_000}, source=score)["R1"]
+    assert entry["verdict"] != "pass" and "quantised" in entry["scope"][0]
+
+
+def timer(name):
+    return shift(timers.MACHINES[name][0]), plugin("algorithm", "timers.py:Timer", name=name), "false_alarm"
+
+
+def test_a_timer_that_needs_a_spike_and_a_plateau_is_measured():
+    outcome, found = judged(*timer("hysteresis, graded"), maximum=timers.truth("hysteresis, graded") / 3)
+    assert outcome != "pass" and found.lower < timers.truth("hysteresis, graded") < found.upper < 1e-6
+
+
+def test_a_run_whose_chains_cannot_mix_stops_with_a_bound():
+    """All of 300 values above -0.3 forces steps of about 0.01."""
+    rng, size = np.random.default_rng(0), 300
+
+    def limit_state(points):
+        failed = (points > -0.3).all(axis=1)
+        return States(failed * 1.0, failed, np.ones(len(points)))
+
+    steps = annealed_run(Offset(size, 3.0, 0.8), rng, size, Effort(24, 1e-100, 10**7))
+    (run,) = LimitState.in_lockstep(limit_state, [steps])
+    assert run.ending == Ending.STOPPED and run.probability > normal_tail(-0.3) ** size
+
+
+def test_the_cost_of_a_pass_follows_its_margin():
+    truth = 1e-9
+    far, near = (
+        evidence(shift(20), detector("Linear", sigmas(truth)), "false_alarm", maximum=margin * truth)
+        for margin in (1000, 10)
+    )
+    assert truth < far.upper < 1000 * truth and truth < near.upper < 2 * truth
+    assert far.trials < 0.6 * near.trials and "relative_error" not in far.details

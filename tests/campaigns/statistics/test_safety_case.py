@@ -8,6 +8,7 @@ from navbench.algorithms import Detection
 from navbench.sim import InputError, Signals, Truth
 from navbench.verification import compare, replay
 from navbench.verification.evaluation.roc import Roc
+from support import claims
 from support import four_sensors as sensors
 from support.engine import evidence, numbers, plugin, run_here, scoring
 
@@ -64,7 +65,7 @@ def test_half_the_true_risk_fails(tmp_path):
     assert run_here(tmp_path, INTEGRITY | {"max": sensors.RISK / 2}, top=sensors.TABLES)["R1"]["verdict"] == "fail"
 
 
-@pytest.mark.parametrize("span", [(0, 1e6), (-300, 5), (0, 8)])
+@pytest.mark.parametrize("span", [(-300, 5), (0, 8)])
 def test_the_worst_fault_is_found_in_any_range(tmp_path, span):
     requirement = {"metric": "misleading", "fault": {"from": span[0], "to": span[1]}, "max": 0.02}
     entry = run_here(tmp_path, requirement, top=sensors.TABLES)["R1"]
@@ -90,12 +91,26 @@ def test_a_mode_that_is_not_simulated_counts_in_full(tmp_path):
     assert entry["verdict"] == "inconclusive" and entry["interval"][1] > 0.02
 
 
-def test_with_no_event_at_any_size_the_nearest_misses_give_the_worst_fault(tmp_path):
+def test_with_no_event_at_any_size_the_nearest_misses_are_bounded_and_no_worst_fault_is_named(tmp_path):
     source = scoring("(300 + np.abs(x - 40)) / 4")
     requirement = {"metric": "missed_detection", "fault": {"from": 0, "to": 96}, "max": 0.01}
-    assert (
-        run_here(tmp_path, requirement, source=source, top={"scenario": white()["scenario"]})["R1"]["worst_fault"] == 40
-    )
+    entry = run_here(tmp_path, requirement, source=source, top={"scenario": white()["scenario"]})["R1"]
+    assert entry["worst_fault"] is None and "No peak was located" in entry["scope"][0]
+    assert entry["points"][0]["details"]["example"]["fault"] == pytest.approx(40, abs=1)
+
+
+def test_the_worst_ramp_depends_neither_on_the_range_nor_on_the_fault_scale(tmp_path):
+    worst = set()
+    for high, scale in ((10, 1e-3), (1e3, 1e3)):
+        top = {
+            "scenario": {"s": {"use": f"{claims.__file__}:FixedClock", "epochs": 200, "fault_scale": scale}},
+            "algorithm": {"a": {"use": f"{claims.__file__}:RateCheck", "level": 26.0}},
+        }
+        requirement = {"metric": "misleading", "fault": {"from": 0, "to": high}, "max": 1e-3, "confidence": 0.999}
+        entry = run_here(tmp_path, requirement, top=top)["R1"]
+        assert entry["verdict"] == "fail" and holds(entry, claims.worst_clock(26.0, 200))
+        worst.add(entry["worst_fault"])
+    assert len(worst) == 1
 
 
 class Adaptive:
@@ -111,36 +126,6 @@ def test_a_detector_is_not_fitted_again_for_each_hypothesis(tmp_path):
     top["scenario"]["storm"] = top["scenario"]["s"] | {"sigma": 4.0}
     weather = [{"name": "storm", "prior": 0.1, "scenario": "storm"}, {"name": "calm", "prior": 1, "scenario": "s"}]
     assert run_here(tmp_path, {"max": 0.01, "hypothesis": weather}, top=top)["R1"]["verdict"] == "fail"
-
-
-def test_exposure_multiplies_by_the_number_of_windows(tmp_path):
-    entry = run_here(tmp_path, {"max": 0.5, "exposure_s": 100, "min_trials": 2**16}, top=white(3.5, epochs=10))["R1"]
-    assert entry["unit"] == "per 100 s" and "multiplied by 20" in entry["scope"][0]
-    assert holds(entry, 20 * (1 - (1 - 2 * stats.norm.sf(3.5)) ** 10))
-
-
-def test_a_cusum_that_starts_from_zero_cannot_stand_for_an_hour(tmp_path):
-    top = white(epochs=30) | {"algorithm": {"a": {"use": "gaussian.cusum", "k": 0.25, "h": 26, "sides": 1}}}
-    entry = run_here(tmp_path, {"max": 1e-6, "exposure_s": 1800}, top=top)["R1"]
-    assert entry["verdict"] == "inconclusive" and "not in steady state" in entry["scope"][0]
-
-
-def test_a_count_of_consecutive_values_takes_the_rate_at_the_windows_end(tmp_path):
-    source = scoring("np.pad(np.lib.stride_tricks.sliding_window_view(x > 1, 5, axis=1).all(axis=2), ((0, 0), (4, 0)))")
-    top = {"scenario": white(epochs=12)["scenario"]}
-    entry = run_here(tmp_path, {"max": 0.5, "exposure_s": 50, "min_trials": 2**19}, source=source, top=top)["R1"]
-    p = stats.norm.sf(1)
-    assert entry["verdict"] == "pass" and entry["interval"][1] > p**5 * (1 + 95 * (1 - p))
-
-
-class EveryFifth:
-    def score(self, signals):
-        return Detection(np.abs(signals.values) / 3, judged=np.arange(signals.values.shape[1]) % 5 == 4)
-
-
-def test_a_decision_covers_the_time_until_the_next(tmp_path):
-    top = white(epochs=10) | {"algorithm": {"a": {"use": f"{__file__}:EveryFifth"}}}
-    assert "window of 5 s" in run_here(tmp_path, {"max": 0.5, "exposure_s": 50}, top=top)["R1"]["scope"][0]
 
 
 @pytest.mark.parametrize(

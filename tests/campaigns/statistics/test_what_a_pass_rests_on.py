@@ -45,7 +45,8 @@ def test_an_rms_does_not_pass_on_a_sample_that_lacks_the_large_errors(size):
 def test_an_rms_with_light_tails_keeps_its_own_bounds():
     setting = here("scenario", "Slips", rate=1e-12), here("algorithm", "Copy"), "rms_error"
     outcome, found = judged(*setting, maximum=1.2, min_trials=1024, max_trials=1024)
-    assert (outcome, found.basis, found.trials) == ("pass", "approximate", 1024)
+    assert (outcome, found.basis, found.trials) == ("pass", "approximate", 1024 + 768)
+    assert found.details["drawn"] == 1024
     assert found.upper == evidence(*setting, max_trials=1024).upper
 
 
@@ -97,6 +98,40 @@ def test_an_mde_says_how_far_it_looked(tmp_path):
     largest = entry["points"][0]["details"]["largest_fault"]
     assert entry["verdict"] == "pass" and 100 < largest < 500
     assert f"Faults up to {largest:.3g}" in entry["scope"][0]
+
+
+@pytest.mark.parametrize(
+    ("score", "said"),
+    [("np.abs(x) / 3", None), ("x / 3", "None down to"), ("np.maximum(x / 3, -x / 12)", "caught from about -1")],
+)
+def test_an_mde_names_its_sign_and_says_when_the_other_is_much_worse(tmp_path, score, said):
+    entry = run_here(tmp_path, {"metric": "mde", "max": 7}, source=scoring(score), top=ONE_EPOCH)["R1"]
+    assert (entry["verdict"], entry["assumptions"]) == ("pass", ["positive_faults"])
+    other_sign = [text for text in entry["scope"] if "negative sign" in text]
+    assert said in other_sign[0] if said else not other_sign
+
+
+class SecondChannel:
+    noise_size = 2
+
+    def generate(self, noise, fault):
+        return (noise + np.array([0.0, fault]))[:, None]
+
+
+@pytest.mark.parametrize("keys", [{"metric": "mde", "max": 5}, {"metric": "missed_detection", "fault": 9}])
+def test_a_fault_in_a_signal_that_is_not_read_is_named(tmp_path, keys):
+    top = {"scenario": {"s": {"use": f"{__file__}:SecondChannel"}}}
+    entry = run_here(tmp_path, keys, source=scoring("np.abs(x[..., 0]) / 3"), top=top)["R1"]
+    assert entry["verdict"] == "fail" and "none of the signals that it reads" in entry["scope"][0]
+
+
+def test_an_assumption_is_explained_once_with_the_ids_that_rest_on_it(tmp_path):
+    results = run_here(tmp_path, *[{"metric": "mde", "max": 9}] * 2, {}, top=ONE_EPOCH)
+    (text,) = wording.assumptions(results.requirements).values()
+    assert text.endswith("by R1, R2.")
+    assert all((results.folder / name).read_text().count(text) == 1 for name in ("report.html", "junit.xml"))
+    with pytest.raises(InputError, match="Did you mean 'steady_state'"):
+        run_here(tmp_path, {"assume": ["steady state"]})
 
 
 def test_a_plan_reads_as_accepted(tmp_path):

@@ -1,6 +1,6 @@
-"""The search by pushes: ordinary noise, with its component along one direction set to several sigmas.
+"""Mean-shift sampling: ordinary noise, with its component along one direction set to several sigmas.
 
-It finds a quiet test that a loud one hides from the other searches.
+It finds a test of a few values that a test of all values hides from the other searches.
 """
 
 import math
@@ -10,30 +10,29 @@ import numpy as np
 from scipy import special
 
 from ....sim.signals import Flags, Floats, Integers
-from .annealing import Population, Stage, candidate_levels, next_level
+from .annealing import Frame, Population, Stage, candidate_levels, next_level
 from .directions import Directions
-from .limit_state import FARTHEST_VALUE, LimitState, Steps
+from .limit_state import FARTHEST_VALUE, LimitState, Steps, clipped
 from .runs import Effort
 
-_SURVEY_TRIALS, _MOST_ROUNDS = 2**15, 512
-_LARGEST_SURVEYED_TWICE = 8192
+_SURVEY_TRIALS = 2**14  # eight shifts along each direction of 200 values
+_MOST_ROUNDS = 512  # in one dimension, such shifts already lie 0.01 sigma apart
+_LARGEST_SURVEYED_TWICE = 4096  # past this, a second round would cost more than the runs
 _MOST_BOXES_OF_A_WIDTH = 2**14  # a test on short boxes slides along the window, so a sample of them shows it
-_BACKGROUND_VALUES = 2**20
-_LOWEST_PUSH, _HIGHEST_PUSH = 4.0, 9.0
-MOST_ONSETS, BISECTIONS = 128, 6
-_STARTING_POPULATIONS = 3
+_BACKGROUND_VALUES = 2**20  # 8 MB of noise, which the shifts of a piece share
+_LOWEST_SHIFT = 4.0  # plain trials meet what lies nearer
+_HIGHEST_SHIFT = FARTHEST_VALUE + 1  # a run's first mean is FARTHEST_VALUE, with a sigma of 1
+MOST_ONSETS = 128  # the failing shifts of a piece whose least size is looked for; they only steer the runs
+BISECTIONS = 6  # to an eighth of a sigma
+_STARTING_POPULATIONS = 3  # one for each of the three ways in which a run picks directions
 
 
-def pushed(noise: Floats, axes: Floats, heights: Floats) -> Floats:
+def shifted(noise: Floats, axes: Floats, heights: Floats) -> Floats:
     return noise + (heights - np.einsum("ps,ps->p", noise, axes))[:, None] * axes
 
 
-def _bounded(points: Floats) -> Floats:
-    return points.clip(-FARTHEST_VALUE, FARTHEST_VALUE)
-
-
 def surveyed(directions: Directions) -> tuple[Integers, int]:
-    """The directions that the survey pushes along, and how many times each."""
+    """The directions that the survey shifts along, and how many times each."""
     widths = directions.widths
     every = np.where(widths > 1, -(-np.bincount(widths)[widths] // _MOST_BOXES_OF_A_WIDTH), 1)
     indices = np.flatnonzero(np.arange(len(widths)) // 2 % every == 0)
@@ -43,9 +42,9 @@ def surveyed(directions: Directions) -> tuple[Integers, int]:
 
 @dataclass(frozen=True)
 class Hits:
-    """The directions in which a push failed, each once.
+    """The directions in which a shift failed, each once.
 
-    onsets: the least push known to fail.
+    onsets: the least shift known to fail.
     masses: the probability that this one failure stands for, as line sampling would count it.
     """
 
@@ -55,15 +54,15 @@ class Hits:
 
 
 def survey(limit_state: LimitState, rng: np.random.Generator, start: int, stop: int) -> Hits:
-    """Pushes `start` to `stop` of the survey. The first round goes as far as it can, and the others to any height."""
+    """Shifts `start` to `stop` of the survey. The first round goes as far as it can, and the others to any height."""
     directions, size = Directions(limit_state.size), limit_state.size
     (listed, rounds), trials = surveyed(directions), np.arange(start, stop)
     indices = listed[trials % len(listed)]
-    heights = np.where(trials < len(listed), FARTHEST_VALUE, rng.uniform(_LOWEST_PUSH, FARTHEST_VALUE, len(trials)))
+    heights = np.where(trials < len(listed), FARTHEST_VALUE, rng.uniform(_LOWEST_SHIFT, FARTHEST_VALUE, len(trials)))
     backgrounds = rng.standard_normal((min(max(_BACKGROUND_VALUES // size, 16), len(trials)), size))
 
     def points(rows: Integers, at: Floats) -> Floats:
-        return _bounded(pushed(backgrounds[rows % len(backgrounds)], directions.vectors(indices[rows]), at))
+        return clipped(shifted(backgrounds[rows % len(backgrounds)], directions.vectors(indices[rows]), at))
 
     def fails(rows: Integers, at: Floats) -> Flags:
         parts = (
@@ -86,10 +85,10 @@ def survey(limit_state: LimitState, rng: np.random.Generator, start: int, stop: 
     return Hits(indices[hits], onsets, masses)
 
 
-class Pushing:
+class MeanShift:
     """The stress of the runs: the level is the mean of the component along each point's own direction.
 
-    A run counts the failures that lie past the usual reach in some direction. It starts from pushes along any: a third
+    A run counts the failures that lie past the usual reach in some direction. It starts from shifts along any: a third
     of them where the survey failed nearest, a third wherever it failed, and a third everywhere.
     """
 
@@ -106,16 +105,16 @@ class Pushing:
         parts = []
         for _ in range(_STARTING_POPULATIONS):
             labels = np.sort(rng.choice(len(self._odds), effort.population, p=self._odds))
-            heights = rng.uniform(self._lowest, _HIGHEST_PUSH, len(labels))
+            heights = rng.uniform(self._lowest, _HIGHEST_SHIFT, len(labels))
             noise = rng.standard_normal((len(labels), self._directions.size))
-            points = pushed(noise, self._directions.vectors(labels), heights)
-            states = yield _bounded(points)
+            points = shifted(noise, self._directions.vectors(labels), heights)
+            states = yield clipped(points)
             parts.append([part[states.failed] for part in (points, labels, states.share, heights)])
         points, labels, shares, heights = map(np.concatenate, zip(*parts, strict=True))
         population, trials = Population(points, labels, shares), _STARTING_POPULATIONS * effort.population
         if not len(population):
             return Stage(population, np.empty(0), 0.0, trials)
-        drawn = trials * self._odds[labels] / (_HIGHEST_PUSH - self._lowest) * math.sqrt(2 * math.pi)
+        drawn = trials * self._odds[labels] / (_HIGHEST_SHIFT - self._lowest) * math.sqrt(2 * math.pi)
         wanted = -np.square(heights - candidate_levels(FARTHEST_VALUE)) / 2
         level, log_weights = next_level(wanted - np.log(drawn), FARTHEST_VALUE)
         return Stage(population, log_weights, level, trials)
@@ -127,15 +126,16 @@ class Pushing:
         lower, log_weights = next_level(ratios, level)
         return Stage(population, log_weights - math.log(len(population)), lower, 0)
 
-    def frame(self, labels: Integers, level: float) -> tuple[Floats, float]:
-        return self._directions.vectors(labels), 1.0
+    def frame(self, labels: Integers, level: float) -> Frame:
+        axes = self._directions.vectors(labels)
+        return Frame(centres=level * axes, axes=axes)
 
     def admits(self, points: Floats, axes: Floats | None) -> Flags:
         assert axes is not None
         return np.einsum("ps,ps->p", points, axes) > self._lowest
 
     def bounded(self, points: Floats) -> Floats:
-        return _bounded(points)
+        return clipped(points)
 
     def log_ownership(self, population: Population) -> Floats:
         return self._directions.log_ownership(population.points, population.labels)

@@ -1,4 +1,4 @@
-"""The search by rare switches: noise values that leave the signals alone until they are extreme.
+"""Discrete modes: a switch is a noise value that leaves the signals alone until it is extreme.
 
 A scenario draws an outlier, a change of variance or a fault with a prior through such a value. Whatever it switches
 on, and in however narrow a range, is found by trials that are made with a switch on.
@@ -15,9 +15,11 @@ from .limit_state import FARTHEST_VALUE, LimitState, Steps, mapped
 from .runs import Effort, Ending, Run
 from .subset import subset_run
 
-_LEAST_ONSET, _BISECTIONS = 2.0, 5
+_LEAST_ONSET = 2.0  # a switch that is on more often than 1 time in 44 is not rare
+_BISECTIONS = 5  # to a fifth of a sigma, so that at least one trial in five with a switch "on" has it on
 TRIALS_PER_VALUE = 3 + 2 * (1 + _BISECTIONS)  # at most
-_PLAIN_POPULATIONS, _ENOUGH_FAILURES = 5, 20
+_PLAIN_POPULATIONS = 5  # about half the cost of a run of subset simulation
+_ENOUGH_FAILURES = 20  # for a relative error under a quarter
 _MOST_SHARE_ON = 0.1  # of ordinary trials; switches beyond that are not rare
 
 
