@@ -11,7 +11,7 @@ from ...sim.parameters import NonNegative, Probability
 from ...sim.signals import Floats, Integers, Signals
 from ..outputs import Detection
 from .residuals import fit_residuals
-from .systems import Systems, pack
+from .systems import Systems
 
 FalseAlarm = Annotated[Probability, "probability of an alarm at a fault-free epoch"]
 Margin = Annotated[NonNegative, "exclude only if the next best subset's chi-square is higher by this much"]
@@ -59,14 +59,15 @@ def as_detection(ranges: Signals, systems: Systems, found: Findings, excluded_ro
     )
 
 
-def detect_and_exclude(ranges: Signals, test: Callable[[Systems, Integers], Findings], margin: float) -> Detection:
-    """Run a test that gives protection levels. On an alarm, exclude the suspect if the rest then pass the same test.
+def exclude(
+    ranges: Signals, systems: Systems, found: Findings, test: Callable[[Systems, Integers], Findings], margin: float
+) -> Detection:
+    """Where the findings of all satellites alarm, exclude the suspect if the rest then pass `test`.
 
     The score stays that of all satellites. The position and levels are those of the rest; with no exclusion, an alarm
-    leaves the levels infinite. `test` gets systems, and which of the batch's epochs they are.
+    leaves the levels infinite. `test` gets the systems of the rest, and which of the batch's epochs they are.
     """
-    systems = pack(ranges)
-    found, excluded = test(systems, np.arange(len(systems.counts))), np.full(len(systems.counts), -1)
+    excluded = np.full(len(systems.counts), -1)
     assert found.levels_m is not None
     # These let `misleading` lead a rare-event search through trials that alarm.
     before = {"estimate_before_alarm": found.position_m.copy(), "protection_level_before_alarm": found.levels_m.copy()}

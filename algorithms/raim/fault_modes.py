@@ -24,13 +24,14 @@ class Modes(NamedTuple):
 
 @lru_cache(maxsize=1024)
 def fault_modes(
-    groups: tuple[int, ...], satellite_priors: tuple[float, ...], constellation_priors: tuple[float, ...]
+    groups: tuple[int, ...], satellite_priors: tuple[float, ...], constellation_priors: tuple[float, ...], total: float
 ) -> Modes:
     """The modes for satellites in these constellations. As in the 2012 baseline, the two kinds are not combined.
 
-    Each argument has a value for each satellite.
+    Each tuple has a value for each satellite. `total` is the sum of the priors of all satellites in view, with any
+    excluded one, so that an exclusion never ends the monitoring of pairs.
     """
-    n, total = len(groups), math.fsum(satellite_priors)
+    n = len(groups)
     removed, priors = [np.zeros(n, dtype=bool)], [1.0]
     # More than r faults among the satellites have a probability of at most (Σ priors)^(r+1) / (r+1)!.
     order, satellites_left = 0, total

@@ -21,6 +21,7 @@ _NO_SEPARATION_M = 1e-7
 class Budget(NamedTuple):
     """Risks, and the multiples of sigma that go with them.
 
+    share: of the risk that the unmonitored faults leave, what this solution may take.
     horizontal_k, vertical_k: of a separation's threshold.
     unmonitored: the probability of the faults that have no mode.
     nominal_bias_m, extra_variance_m2: of each row.
@@ -28,6 +29,7 @@ class Budget(NamedTuple):
 
     horizontal_risk: float
     vertical_risk: float
+    share: float
     horizontal_k: float
     vertical_k: float
     unmonitored: float
@@ -155,8 +157,8 @@ def separate(
                 if axis == 2 and not math.isnan(emt_k[k]):
                     emt_m[e, 0] = max(emt_m[e, 0], threshold + emt_k[k] * math.sqrt(accuracy))
                     emt_m[e, 1] = max(emt_m[e, 1], threshold)
-        vertical_risk = budget.vertical_risk - unmonitored
-        horizontal_risk = 0.5 * budget.horizontal_risk if vertical_risk > 0.0 else 0.0
+        vertical_risk = budget.share * (budget.vertical_risk - unmonitored)
+        horizontal_risk = 0.5 * budget.share * budget.horizontal_risk if vertical_risk > 0.0 else 0.0
         east = protection_level(monitored, offsets[0], sigmas[0], horizontal_risk)
         north = protection_level(monitored, offsets[1], sigmas[1], horizontal_risk)
         sigmas_apart[e], levels_m[e, 0] = largest, math.sqrt(east * east + north * north)

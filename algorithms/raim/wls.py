@@ -10,9 +10,9 @@ from scipy import special
 
 from ...sim.signals import Floats, Signals
 from ..outputs import Detection
-from .decision import FalseAlarm, Findings, Margin, detect_and_exclude, thresholds
+from .decision import FalseAlarm, Findings, Margin, exclude, thresholds
 from .residuals import fit_residuals
-from .systems import Systems
+from .systems import Systems, pack
 
 
 @cache
@@ -56,7 +56,8 @@ class Wls:
             χ² and its ratio to the threshold, (trials, epochs); the position as east, north and up in m; the horizontal
             and vertical levels in m; and the excluded channel.
         """
-        return detect_and_exclude(signals, lambda systems, _: self._test(systems), self.exclusion_margin)
+        systems = pack(signals)
+        return exclude(signals, systems, self._test(systems), lambda rest, _: self._test(rest), self.exclusion_margin)
 
     def _test(self, systems: Systems) -> Findings:
         fit, spare, most = fit_residuals(systems), systems.spare, systems.rows.shape[1]

@@ -1,5 +1,6 @@
 """Broadcast orbits, with the health and the group delay of each signal."""
 
+from collections.abc import Set
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -19,7 +20,6 @@ _HEALTH_BITS = {
     "E": {"1": 0o007, "5": 0o070, "7": 0o700, "8": 0o770},
     "J": {"1": 0b110010, "2": 0b101000, "5": 0b100100},
 }
-_FIRST_BEIDOU_3 = 19
 
 
 class Lag(NamedTuple):
@@ -83,17 +83,19 @@ class BroadcastOrbits(Orbits):
             motion.position_m, motion.velocity_m_per_s, clock_s, delay_s, records["accuracy_m"], healthy
         )
 
-    def signal_status(self, satellite: str, times: Times, bands: str) -> tuple[Flags, dict[str, Lag]]:
+    def signal_status(
+        self, satellite: str, times: Times, bands: str, beidou_3: Set[str]
+    ) -> tuple[Flags, dict[str, Lag]]:
         """Whether any of these bands is flagged, and the lag of every band, which is NaN at a time with no record."""
         if satellite not in self.records:
             return np.zeros(len(times), dtype=bool), {}
         valid, records, healthy = self._select(satellite, times, bands)
         flagged, (first_s, second_s) = valid.copy(), np.full((2, len(times)), np.nan)
         flagged[valid], first_s[valid], second_s[valid] = ~healthy, records["delay_s"], records["second_delay_s"]
-        return flagged, _lags(satellite, first_s, second_s)
+        return flagged, _lags(satellite, first_s, second_s, beidou_3)
 
 
-def _lags(satellite: str, first_s: Floats, second_s: Floats) -> dict[str, Lag]:
+def _lags(satellite: str, first_s: Floats, second_s: Floats, beidou_3: Set[str]) -> dict[str, Lag]:
     """From a record's two delays. A lag with a sigma is not in the record, and is estimated.
 
     Those sigmas are the scatter between satellites in three-frequency recordings of reference stations.
@@ -112,5 +114,5 @@ def _lags(satellite: str, first_s: Floats, second_s: Floats) -> dict[str, Lag]:
         return {"2": Lag(scaled("2", first_s)), "5": Lag(none_s, 1.2)}
     # Both of BeiDou's delays count from B3I. BeiDou-3 sends B2b in place of B2I, which the second is about.
     b1i_s = -first_s / (dispersion("C", "6") - 1)
-    b2 = Lag(second_s - first_s) if int(satellite[1:]) < _FIRST_BEIDOU_3 else Lag(scaled("7", b1i_s), 2.5)
+    b2 = Lag(scaled("7", b1i_s), 2.5) if satellite in beidou_3 else Lag(second_s - first_s)
     return {"6": Lag(-first_s), "7": b2, "1": Lag(none_s, 0.5), "5": Lag(scaled("5", b1i_s), 2.5)}

@@ -24,6 +24,8 @@ RECORD = np.dtype(
 # and in the last of their nominal four hours they err by metres, which a monitor would take for a fault.
 VALIDITY_S = {"G": (7200, 7200), "E": (600, 10800), "J": (3600, 3600), "C": (3600, 7200)}
 _BEIDOU_GEO_TILT_RAD = np.radians(5.0)
+# A geostationary satellite is told by its orbit, since numbers are reused. The others are inclined by 55°.
+_EQUATORIAL_RAD = np.radians(25.0)
 
 
 def evaluate(
@@ -31,8 +33,10 @@ def evaluate(
 ) -> tuple[Motion, Floats]:
     """Each record's motion and clock in s, relativity included, at its own element of `times` plus `offset_s`."""
     elements, elapsed_s = _elements(satellite[0], records), seconds_between(records["toe"], times) + offset_s
-    geostationary = satellite[0] == "C" and not 5 < int(satellite[1:]) < 59
-    motion = _beidou_geostationary(elements, elapsed_s) if geostationary else propagate(elements, elapsed_s)
+    motion, is_equatorial = propagate(elements, elapsed_s), np.abs(records["i0"]) < _EQUATORIAL_RAD
+    if satellite[0] == "C" and is_equatorial.any():
+        for usual, tilted in zip(motion, _beidou_geostationary(elements, elapsed_s), strict=True):
+            usual[is_equatorial] = tilted[is_equatorial]
     t = seconds_between(records["toc"], times) + offset_s
     return motion, records["af0"] + t * (records["af1"] + t * records["af2"]) + motion.relativity_s
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import InputError, suggest
+from ..gnss.beidou import beidou_3_in
 from ..gnss.observations import Observations
 from ..gnss.signal_names import L1_WAVELENGTH_M, SIGNALS, SYSTEM_NAMES, combination, wavelength_m
 from ..signals import Flags, Floats, Integers
@@ -37,6 +38,7 @@ class Codes(NamedTuple):
     clocks: the index of the satellite's group.
     ionosphere, noise: the multiples of the delay at L1, and of one signal's noise, that are in the code.
     lacking: the epochs at which the satellite has some code, but not on its group's bands.
+    beidou_3: the satellites of that generation.
     """
 
     satellites: np.ndarray
@@ -48,6 +50,7 @@ class Codes(NamedTuple):
     ionosphere: Floats
     noise: Floats
     lacking: Integers
+    beidou_3: frozenset[str] = frozenset()
 
 
 def _recorded(recording: Observations, system: str, band: str) -> list[str]:
@@ -190,7 +193,7 @@ def read_codes(
     for group in groups:
         weights = list(combination(group.system, group.bands).values())
         code_m[:, group.columns] = raw_m[:, group.columns, :count] @ weights
-    return codes._replace(groups=tuple(groups))
+    return codes._replace(groups=tuple(groups), beidou_3=beidou_3_in(recording))
 
 
 def _add_biases(recording: Observations, codes: Codes, biases_m: Mapping[str, float]) -> None:

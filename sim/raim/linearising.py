@@ -149,7 +149,7 @@ class Lineariser:
             + (_TROPOSPHERE_SIGMA_M * mapping) ** 2
             + (self.receiver.code_sigma_m * codes.noise * multipath_factor(elevation)) ** 2
         )
-        return range_m, distance_m, geometry, np.sqrt(variance_m2)
+        return range_m, distance_m, geometry, self.receiver.sigma_scale * np.sqrt(variance_m2)
 
 
 def _remove_median(values: Floats, columns: Flags) -> None:

@@ -35,6 +35,7 @@ class Receiver:
     code_sigma_m: Annotated[Positive, "noise and multipath of one signal at the zenith"] = 0.3
     satellite_sigma_m: Annotated[NonNegative | None, "orbit and clock; by default the broadcast accuracy"] = None
     ionosphere_share: Annotated[NonNegative, "sigma of what the broadcast model leaves, over its delay"] = 0.2
+    sigma_scale: Annotated[Positive, "multiplies every range's sigma"] = 1.0
     keep_unhealthy: Annotated[bool, "use satellites that are flagged unhealthy too, to replay a real fault"] = False
 
     def __post_init__(self) -> None:

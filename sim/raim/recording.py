@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..errors import InputError
+from ..gnss.beidou import beidou_3_in
 from ..gnss.formats.sp3 import PreciseOrbits
 from ..gnss.joining import join_orbits
 from ..gnss.observations import Observations
@@ -86,10 +87,18 @@ def _settled(receiver: Receiver, observations: Observations, files: list[Orbits]
     """The receiver with only the systems that have orbits, and with `auto` decided."""
     names, wanted = " and ".join(str(orbits.path) for orbits in files), set(receiver.systems.upper())
     with_orbits = {satellite[0] for orbits in files for satellite in orbits.satellites}
-    for letter in sorted(wanted & set(observations.tables) - with_orbits):
-        warnings.append(f"There is no {SYSTEM_NAMES[letter]} orbit in {names}, so that system is left out.")
+    recorded = wanted & set(observations.tables)
+    without_orbits = [SYSTEM_NAMES[letter] for letter in sorted(recorded - with_orbits)]
+    if recorded and not recorded & with_orbits:
+        raise InputError(
+            f"{observations.path} has {' and '.join(without_orbits)}, but there is no orbit of "
+            f"{' or '.join(without_orbits)} in {names}. Give a navigation or SP3 file that has those orbits."
+        )
+    warnings.extend(f"There is no {name} orbit in {names}, so that system is left out." for name in without_orbits)
     if not (systems := "".join(sorted(wanted & with_orbits))):
         raise InputError(f'There is no orbit for systems = "{receiver.systems}" in {names}. Change it, or the file.')
+    if not recorded:  # the choice of codes will name what the user asked for, and what the recording has
+        systems = receiver.systems.upper()
     receiver, lack = replace(receiver, systems=systems), f"There is no GPS ionosphere model in {names}"
     if receiver.ionosphere not in ("auto", "broadcast"):
         return receiver
@@ -167,7 +176,8 @@ def linearise(
     warnings = [*observations.warnings, *(warning for orbits in files for warning in orbits.warnings)]
     settled = _settled(receiver, observations, files or sources, warnings)
     precise = [source for source in sources[::-1] if isinstance(source, PreciseOrbits)]
-    clock_bands = {name[0]: one.clock_bands(name[0]) for one in precise for name in one.satellites}
+    beidou_3 = beidou_3_in(observations)
+    clock_bands = {name[0]: one.clock_bands(name[0], beidou_3) for one in precise for name in one.satellites}
     codes = read_codes(observations, settled, biases_m or {}, clock_bands, warnings)
     shape = codes.code_m.shape
     whole = Linearised(*map(np.empty, [(shape[0], 3), shape, (*shape, 3), shape, (*shape, 3), shape]))

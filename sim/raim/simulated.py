@@ -86,6 +86,7 @@ class Pseudoranges:
     ] = "given"
     without: Annotated[tuple[str, ...], "satellites that are out of service, such as G01"] = ()
     constellation_axis: Annotated[Literal["east", "north", "up"], "the direction of a constellation fault"] = "up"
+    second_fault: Annotated[float, "another satellite, at random, has this multiple of a bias or ramp"] = 0.0
 
     truth_unit: ClassVar[str] = "m"
     protected_columns: ClassVar = PROTECTED_COLUMNS
@@ -100,6 +101,8 @@ class Pseudoranges:
             raise InputError("Every sigma is 0, so ranges cannot be weighted. For exact ranges set error_ratio = 0.")
         if self.fault_kind == "constellation" and (self.faulty or 0) >= len(self.almanacs or self.constellations):
             raise InputError(f"faulty = {self.faulty}, but constellations count from 0 and there are fewer. Lower it.")
+        if self.second_fault and self.fault_kind not in ("bias", "ramp"):
+            raise InputError(f'`second_fault` needs fault_kind = "bias" or "ramp", not "{self.fault_kind}".')
         if (self.epochs - 1) * self.interval_s > _LONGEST_TRIAL_S:
             raise InputError("A trial keeps its satellites, so it lasts 4 hours at most. Lower epochs or interval_s.")
 
@@ -180,7 +183,11 @@ class Pseudoranges:
 
     @property
     def _leading(self) -> int:
-        """Noise values before the range errors: the minute, the faulty channel, the position and the clocks."""
+        """Noise values before the range errors: the minute, the faulty channel, the offsets and any second channel."""
+        return self._offsets_end + (self.second_fault != 0)
+
+    @property
+    def _offsets_end(self) -> int:
         return 5 + len(self.almanacs or self.constellations)
 
     @property
@@ -197,7 +204,7 @@ class Pseudoranges:
 
         Returns:
             The ranges, (trials, epochs, channels), and the truth: the onset, the position (trials, epochs, 3), and the
-            faulty channel, which is -1 for a constellation fault.
+            faulty channel, which is -1 for a constellation fault, and None with `second_fault`.
         """
         view, trials = self._view, np.arange(len(noise))
         start = choice(noise[:, 0], len(view.starts))
@@ -212,7 +219,7 @@ class Pseudoranges:
         distance_m = np.sqrt(np.einsum("tecx,tecx->tec", offsets_m, offsets_m))
         geometry = offsets_m / -distance_m[..., None]
 
-        position_m, clocks_m = np.split(self.offset_m * noise[:, 2 : self._leading], [3], axis=1)
+        position_m, clocks_m = np.split(self.offset_m * noise[:, 2 : self._offsets_end], [3], axis=1)
         clocks = view.sky.clocks[satellites]
         elevation_rad = np.arcsin(np.minimum(-geometry[..., 2], 1.0))
         values, sigma_m = self._errors_m(noise[:, self._leading :], elevation_rad, clocks[:, None])
@@ -231,7 +238,7 @@ class Pseudoranges:
             geometry[cells] = believed_m / -believed_distance_m[..., None]
             offsets_m[cells], distance_m[cells] = believed_m, believed_distance_m
         elif fault:
-            add_range_fault(values, faulty, self.onset, fault, self.interval_s if self.fault_kind == "ramp" else None)
+            self._add_range_faults(values, faulty, fault, noise, present.sum(axis=1))
         if not present.all():
             values = np.where(present[:, None], values, np.nan)
         clocks = np.broadcast_to(clocks[:, None], values.shape)
@@ -253,7 +260,16 @@ class Pseudoranges:
             reference_m=np.broadcast_to(site_m, (*minutes.shape, 3)),
         )
         positions_m = np.broadcast_to(position_m[:, None], (len(noise), self.epochs, 3))
-        return ranges, Truth(self.onset, values=positions_m, faulty=faulty)
+        return ranges, Truth(self.onset, values=positions_m, faulty=None if self.second_fault else faulty)
+
+    def _add_range_faults(
+        self, values: Floats, faulty: Integers, fault: float, noise: Floats, counts: Integers
+    ) -> None:
+        ramp_interval_s = self.interval_s if self.fault_kind == "ramp" else None
+        add_range_fault(values, faulty, self.onset, fault, ramp_interval_s)
+        if self.second_fault:
+            other = (faulty + 1 + choice(noise[:, self._offsets_end], np.maximum(counts - 1, 1))) % counts
+            add_range_fault(values, other, self.onset, self.second_fault * fault, ramp_interval_s)
 
     def sigma_m(self, elevation_rad: Floats, clocks: Integers) -> Floats:
         """Give the standard deviation that the receiver assumes for a range.

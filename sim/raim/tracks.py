@@ -56,12 +56,14 @@ def _from_source(codes: Codes, times: Times, source: Orbits, broadcast: Broadcas
         # That clock is of one combination of bands and the code of another. Each band's lag counts by the difference.
         first = FIRST_BANDS[system]
         used = combination(system, bands)
-        timed = combination(system, source.clock_bands(system) if isinstance(source, PreciseOrbits) else first)
+        timed = combination(
+            system, source.clock_bands(system, codes.beidou_3) if isinstance(source, PreciseOrbits) else first
+        )
         shares = {band: used.get(band, 0.0) - timed.get(band, 0.0) for band in used | timed if band != first}
         for column, name in zip(columns, names, strict=True):
             lags = {}
             if broadcast:
-                unhealthy[:, column], lags = broadcast.signal_status(name, times, bands)
+                unhealthy[:, column], lags = broadcast.signal_status(name, times, bands, codes.beidou_3)
             for band in filter(shares.get, shares):
                 lag_s, sigma_m = lags.get(band, (np.nan, 0.0))
                 range_m[:, column] -= shares[band] * SPEED_OF_LIGHT_M_PER_S * np.nan_to_num(lag_s)

@@ -29,12 +29,24 @@ _RECUT = "Copy it again, or delete its last, partial epoch."
 
 
 class Record(NamedTuple):
-    """The lines `start:end`. Flags 0 and 1 are epochs, which alone have a time; 2 to 5 events; 6 repaired slips."""
+    """The lines `start:end`. Flags 0 and 1 are epochs, which alone have a time; 2 to 5 events; 6 repaired slips.
+
+    `mended` stands for the lines of an epoch that listed a satellite twice.
+    """
 
     start: int
     end: int
     flag: int
     time: np.datetime64 | None
+    mended: list[str] | None = None
+
+
+class Repeat(NamedTuple):
+    """An epoch or a satellite that was dropped, because it had come before."""
+
+    line: int
+    what: str
+    differs: bool
 
 
 class RecordIndex:
@@ -49,6 +61,7 @@ class RecordIndex:
         self._last_line_open = bool(lines[-1])
         self.lines = lines[: len(lines) - (not self._last_line_open)]
         self.unreadable = 0
+        self.repeats: list[Repeat] = []
         # In RINEX 2, how many lines of each satellite's latest record came before its blank ones.
         self._filled: dict[str, int] = {}
         # The observation types in force, by system; RINEX 2 has one list, under "".
@@ -57,20 +70,49 @@ class RecordIndex:
     def records(self, body: int) -> Iterator[Record]:
         """The records from line `body` on, where the header has ended."""
         self._take_header(0, body)
-        index, previous = body, None
+        index, previous, epochs = body, None, {}
         while index < len(self.lines):
             if not self.lines[index].strip():
                 index += 1
                 continue
             record = self._record(index)
-            if record.time is not None:
-                if previous is not None and record.time <= previous:
-                    problem = "is there twice" if record.time == previous else f"comes after {show(previous)}"
-                    advice = "Remove the overlap or split the file there: times must rise."
-                    raise damaged(self._source, index, f"epoch {show(record.time)} {problem}", advice)
-                previous = record.time
-            yield record
             index = record.end
+            if record.time is None:
+                yield record
+            elif previous is None or record.time > previous:
+                previous, epochs[record.time] = record.time, record
+                yield record
+            else:
+                self._drop_epoch(record, epochs.get(record.time), previous)
+
+    def text_of(self, record: Record) -> list[str]:
+        return record.mended or self.lines[record.start : record.end]
+
+    def _drop_epoch(self, record: Record, first: Record | None, latest: np.datetime64) -> None:
+        """Other values under an earlier time than the latest are no repeat: the clock has been set back."""
+        assert record.time is not None
+        differs = first is None or _differ(self.text_of(record), self.text_of(first))
+        if differs and record.time != latest:
+            advice = "Remove the overlap or split the file there: times must rise."
+            raise damaged(self._source, record.start, f"epoch {show(record.time)} comes after {show(latest)}", advice)
+        self.repeats.append(Repeat(record.start, f"epoch {show(record.time)}", differs))
+
+    def _without_repeats(self, index: int, end: int, names: list[str], time: np.datetime64) -> list[str]:
+        """The lines of an epoch with only the first record of each satellite."""
+        each = -(-len(self._types[""]) // _FIELDS_A_LINE_2) if self._old else 1
+        kept: dict[str, list[str]] = {}
+        for name, start in zip(names, range(end - each * len(names), end, each), strict=True):
+            lines = self.lines[start : start + each]
+            if name in kept:
+                self.repeats.append(Repeat(start, f"{name} in epoch {show(time)}", _differ(lines, kept[name])))
+            else:
+                kept[name] = lines
+        values = [line for lines in kept.values() for line in lines]
+        if not self._old:
+            return [f"{self.lines[index][:-3]}{len(kept):3d}", *values]
+        listed, width = "".join(kept), 3 * _SATELLITES_A_LINE_2
+        first, *more = (listed[at : at + width] for at in range(0, len(listed), width))
+        return [f"{self.lines[index][:29]}{len(kept):3d}{first}", *(" " * 32 + part for part in more), *values]
 
     def _take_header(self, start: int, end: int) -> None:
         system = ""
@@ -111,10 +153,11 @@ class RecordIndex:
             raise damaged(self._source, index, f"the epoch's time is bad: {error}") from None
         names, end = (self._epoch_2 if self._old else self._epoch_3)(index, count, time)
         self.lines[index] = line[:68] if self._old else match[0]
+        if flag == 6:
+            return Record(index, end, flag, None)
         if len(set(names)) < count:
-            twice = next(name for name in names if names.count(name) > 1)
-            raise damaged(self._source, index, f"{twice} is listed twice in epoch {show(time)}")
-        return Record(index, end, flag, None if flag == 6 else time)
+            return Record(index, end, flag, time, self._without_repeats(index, end, names, time))
+        return Record(index, end, flag, time)
 
     def _within_file(self, end: int, where: str) -> int:
         if end > len(self.lines):
@@ -182,3 +225,7 @@ class RecordIndex:
             raise damaged(self._source, index, f"a value is cut short or out of its columns in {values[:80]!r}")
         self.lines[index] = self.lines[index][:start] + mended.rstrip()
         self.unreadable += sum(is_void)
+
+
+def _differ(lines: list[str], others: list[str]) -> bool:
+    return [line.rstrip() for line in lines] != [line.rstrip() for line in others]

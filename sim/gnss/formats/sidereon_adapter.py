@@ -15,7 +15,7 @@ from ...signals import Floats
 from ..observations import Observations, SystemObservations
 from ..times import SECOND, TIME_SYSTEMS, Times, parse_stamp, show
 from .recognition import cut_off, damaged, label, read_as, rinex_header
-from .rinex_layout import Record, RecordIndex
+from .rinex_layout import Record, RecordIndex, Repeat
 
 # The decoder needs some 15 bytes for each byte of text, so it gets a long file in parts.
 _PART_LINES = 10_000
@@ -64,7 +64,7 @@ def read_observations(path: Path | str) -> Observations:
     if not epochs:
         raise cut_off(source, body - 1, "after its header, or nothing was recorded: it has no epoch")
     time_system = _time_system(source, lines[:body], first)
-    decoded = _decode(source, index.lines, first, body, records)
+    decoded = _decode(source, index, first, body, records)
     header = [*lines[first:body], *(line for record in records for line in _header_lines(lines, record))]
     tables = _tables(decoded, version)
     if not tables:
@@ -81,6 +81,8 @@ def read_observations(path: Path | str) -> Observations:
     if decoded.zeros:
         skipped.append(f"{decoded.zeros} value(s) of zero, which RINEX writes for 'not observed'")
     notes = _against_header(source, lines, body, times, interval_s)
+    if index.repeats:
+        notes.append(_repeats_note(source, index.repeats))
     if events[2] or events[3]:
         notes.append(f"{path}: the antenna moves, so the header's position may not hold throughout.")
     return Observations(
@@ -98,6 +100,18 @@ def read_observations(path: Path | str) -> Observations:
         warnings=tuple(notes),
         marker=next((line[:60].strip() for line in header if label(line) == "MARKER NAME"), ""),
     )
+
+
+def _repeats_note(source: str, repeats: list[Repeat]) -> str:
+    note = f"{source}, line {repeats[0].line + 1}: {repeats[0].what} is there twice, and the copy is dropped."
+    if len(repeats) > 1:
+        note += f" Repeated epochs and satellites dropped in all: {len(repeats):,}."
+    if differing := [repeat for repeat in repeats if repeat.differs]:
+        note += (
+            f" Copies with other values than the first, which is the one kept: {len(differing):,}, from line "
+            f"{differing[0].line + 1} on. Check which is right."
+        )
+    return note
 
 
 def _plain_lines(path: Path) -> tuple[str, list[str]]:
@@ -135,15 +149,15 @@ def _header_lines(lines: list[str], record: Record) -> list[str]:
     return lines[record.start + 1 : record.end] if 2 <= record.flag <= 5 else []
 
 
-def _decode(source: str, lines: list[str], first: int, body: int, records: list[Record]) -> _Decoded:
-    sidereon = import_extra("sidereon", "gnss")
+def _decode(source: str, index: RecordIndex, first: int, body: int, records: list[Record]) -> _Decoded:
+    sidereon, lines = import_extra("sidereon", "gnss"), index.lines
 
     def needed(header: list[str]) -> list[str]:
         return [line[:80] for line in header if label(line) in _DECODED_LABELS]
 
     def text_of(record: Record) -> list[str]:
         if record.time is not None:
-            return lines[record.start : record.end]
+            return index.text_of(record)
         changes = needed(_header_lines(lines, record))
         start = f"{'>':31}" if lines[record.start].startswith(">") else " " * 28
         return [f"{start}4{len(changes):3d}", *changes] if changes else []

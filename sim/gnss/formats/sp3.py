@@ -1,6 +1,7 @@
 """Precise orbits and clocks in SP3 (versions a to d), and their interpolation."""
 
 import re
+from collections.abc import Set
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import numpy as np
 from ...earth import SPEED_OF_LIGHT_M_PER_S
 from ...errors import InputError
 from ...signals import Flags, Floats
+from ..beidou import beidou_3_by_number
 from ..orbits import Orbits, States
 from ..times import TIME_SYSTEMS, Times, parse_stamp, seconds_between, show, to_gps_time
 from .recognition import cut_off, damaged
@@ -36,11 +38,12 @@ class PreciseOrbits(Orbits):
     def interval_s(self) -> float:
         return float(np.median(np.diff(self.node_s)))
 
-    def clock_bands(self, system: str) -> str:
+    def clock_bands(self, system: str, beidou_3: Set[str]) -> str:
         """The two RINEX bands whose ionosphere-free combination the clocks refer to, by convention."""
         if system == "C":
             # Products went from B2I to B3I when they took in BeiDou-3, which has no B2I.
-            return "26" if any(name >= "C19" for name in self.satellites if name[0] == "C") else "27"
+            has_beidou_3 = beidou_3_by_number(self.satellites) or not beidou_3.isdisjoint(self.satellites)
+            return "26" if has_beidou_3 else "27"
         return "15" if system == "E" else "12"
 
     def covers(self, times: Times) -> Flags:

@@ -41,7 +41,7 @@ def test_the_araim_example():
         [14.9, 19.7, 11.8], abs=0.05
     )
     assert found.extras["accuracy_m"].item() == pytest.approx(1.47, abs=0.005)
-    modes = fault_modes((0,) * 5 + (1,) * 5, (1e-4,) * 10, (1e-4,) * 10)
+    modes = fault_modes((0,) * 5 + (1,) * 5, (1e-4,) * 10, (1e-4,) * 10, 1e-3)
     assert (len(modes.priors) - 1, modes.unmonitored) == (57, pytest.approx(1.02e-8, abs=5e-11))
 
 
@@ -67,7 +67,7 @@ def test_values_by_constellation_follow_the_satellites_also_through_an_exclusion
     by_system = {"constellation_prior": {"G": 1e-8, "E": 1e-4}, "satellite_prior": {"G": 1e-5, "E": 1e-4}}
     monitor = Araim(**by_system, nominal_bias_m={"G": 0.1, "E": 2.0}, extra_variance_m2={"G": 0.2, "E": 3.0})
     lost = ranges.satellites[np.arange(20), 0, truth.faulty]
-    swapped.values[swapped.satellites == lost[:, None, None]] = np.nan
+    swapped.values[swapped.satellites == lost[:, None, None]] += 1000
     np.testing.assert_allclose(
         monitor.score(ranges).protection_level, monitor.score(swapped).protection_level, atol=1e-3
     )
@@ -159,7 +159,10 @@ def test_the_faulty_satellite_is_excluded_and_leaves_no_trace(monitor, fault):
     ranges.values[np.arange(50), 0, truth.faulty] = np.nan
     without = monitor.score(ranges)
     np.testing.assert_allclose(found.estimate, without.estimate, atol=1e-6)
-    np.testing.assert_equal(found.protection_level, without.protection_level)
+    if isinstance(monitor, Araim):
+        assert (found.protection_level > without.protection_level).all()
+    else:
+        np.testing.assert_equal(found.protection_level, without.protection_level)
 
 
 @every_monitor
@@ -248,3 +251,31 @@ def test_no_absurd_number_passes_for_a_sound_range(monitor, value, where):
 def test_bad_signals_are_named(signals, message):
     with pytest.raises(InputError, match=message):
         Tls().score(signals)
+
+
+def test_levels_after_an_exclusion_get_one_share_of_the_risk():
+    ranges, truth = simulate(1, 1000, satellites=8, span_h=0)
+    found = Araim(nominal_bias_m=0, extra_variance_m2=0, constellation_prior=0).score(ranges)
+    rest = np.setdiff1d(range(8), truth.faulty)
+    designs = [weighted_system(ranges, 0, [*truth.faulty, *without])[0] for without in [(), *rest[:, None]]]
+    whole, *subsets = (np.linalg.inv(design.T @ design)[3, 3] for design in designs)
+    thresholds_m = -special.ndtri(3.9e-6 / 14) * np.sqrt(np.array(subsets) - whole)
+    level_m = found.protection_level[0, 0, 1]
+    risk = (
+        2 * special.ndtr(-level_m / whole**0.5) + 1e-5 * special.ndtr((thresholds_m - level_m) / np.sqrt(subsets)).sum()
+    )
+    assert found.excluded[0, 0] == truth.faulty[0]
+    assert risk == pytest.approx((9.8e-8 - (8e-5) ** 2 / 2) / 9, rel=1e-3)
+
+
+def test_a_shared_budget_holds_over_all_outcomes():
+    """With a risk so large that it can be counted, and exclusions by chance at many epochs."""
+    settings = {"vertical_risk": 0.1, "satellite_prior": 0.01, "vertical_false_alarm": 0.9, "constellation_prior": 0}
+    settings |= {"nominal_bias_m": 0, "extra_variance_m2": 0}
+    ranges, truth = simulate(3000, satellites=7, span_h=0)
+
+    def misleads(budget):
+        found = Araim(exclusion_budget=budget, **settings).score(ranges)
+        return np.abs(found.estimate - truth.values)[..., 2] > found.protection_level[..., 1]
+
+    assert 0 < misleads("shared").mean() < min(0.1, misleads("separate").mean())

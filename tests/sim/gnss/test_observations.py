@@ -136,11 +136,10 @@ def test_a_cut_at_any_byte_is_refused_or_loses_only_whole_epochs(write, version)
         (HEADER + epoch(0)[:-8], "line 7: the file is cut off in mid-line"),
         (HEADER + epoch(0)[:-8] + "\n" + epoch(1), "line 7: a value is cut short"),
         (HEADER + epoch(0).replace("G04", "G04 "), "line 7: .*out of its columns"),
-        (HEADER + epoch(0) + epoch(0), "line 8: epoch 2024-03-05 12:00:00 is there twice"),
+        (HEADER + epoch(0) + epoch(1) + epoch(0, {"G04": [3e7]}), "line 10: .* comes after 2024-03-05 12:00:01"),
         (HEADER + epoch(1) + epoch(0), "line 8: .* comes after 2024-03-05 12:00:01"),
         (HEADER + epoch(0).replace("0  1", "0  2") + epoch(1), "states 2 satellites, but has 1"),
         (HEADER + epoch(0) + "G05  20000000.000\n" + epoch(1), "line 8: expected the start of an epoch"),
-        (HEADER + epoch(0, {"G04": [2e7], "G 4": [3e7]}), "G04 is listed twice"),
         (HEADER + epoch(0, {"G04": [2e7, 1e8, 45.0]}), "longer than the header's 2 values"),
         (HEADER + epoch(0, {"E04": [2e7]}), "no observation types for E04"),
         (HEADER + epoch(0) + HEADER + epoch(1), "line 8: a second file"),
@@ -169,3 +168,23 @@ def test_missing_and_mistyped_signals(write):
         found.signal("Galileo E1")
     with pytest.raises(InputError, match="Did you mean 'Galileo E1'"):
         found.signal("Galilleo E1")
+
+
+@pytest.mark.parametrize("version", [2.11, 3.04])
+def test_repeated_epochs_are_dropped_with_a_warning(write, version):
+    header, end, body = sample(version).partition("END OF HEADER\n")
+    lines = body.splitlines(keepends=True)
+    each = len(lines) // 4
+    recording = read_observations(write(header + end + "".join(lines[: 3 * each] + lines[each:])))
+    np.testing.assert_array_equal(recording.signal().code_m, CODE_M)
+    (warning,) = recording.warnings
+    assert "is there twice" in warning and "in all: 2" in warning and "other values" not in warning
+
+
+@pytest.mark.parametrize(("version", "count"), [(2.11, 13), (2.11, 14), (3.04, 14)])
+def test_of_a_satellite_listed_twice_the_first_is_kept(write, version, count):
+    recording = read_observations(write(sample(version, count).replace("G03", "G02", 1)))
+    expected_m = CODE_M[:, :count].copy()
+    expected_m[0, 2] = np.nan
+    np.testing.assert_array_equal(recording.signal().code_m, expected_m)
+    assert "G02 in epoch" in recording.warnings[0] and "other values" in recording.warnings[0]

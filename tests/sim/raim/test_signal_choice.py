@@ -148,3 +148,34 @@ def test_a_flag_on_e5a_counts_only_where_e5a_is_used(tmp_path):
     assert used(linearised(observations, navigation)) == everyone
     recording = linearised(observations, navigation, **DUAL)
     assert used(recording) == everyone[1:] and f"left out (epochs): {everyone[0]} (2)" in recording.warnings[0]
+
+
+@pytest.mark.parametrize(("code", "is_beidou_3"), [("C7I", False), ("C7D", True)])
+def test_a_low_beidou_number_on_a_new_signal_takes_no_delay_of_b2i(tmp_path, code, is_beidou_3):
+    observations, navigation = write_station(tmp_path, 2, tracked={"C": ["C2I", code]})
+
+    def ranges_m(extra_s):
+        changed = [(name, time, fields | {"second_delay": extra_s}) for name, time, fields in records(systems="C")]
+        navigation.write_text(navigation_text(changed))
+        recording = linearised(observations, navigation, **DUAL)
+        low = [name in used(recording) and name < "C19" for name in recording.satellites]
+        return recording.ranges.pseudorange_m[0][:, low]
+
+    change_m = np.abs(ranges_m(2e-8) - ranges_m(0.0))
+    assert change_m.size and ((change_m < 0.01) == is_beidou_3).all()
+
+
+def test_a_beidou_orbit_is_geostationary_by_its_elements_and_not_its_number(tmp_path):
+    def position_m(name, **fields):
+        (tmp_path / "orbits").write_text(navigation_text([(name, START, fields)]))
+        return read_orbits(tmp_path / "orbits").states(np.array([START], "M8[ns]"), [name], 600.0).position_m
+
+    for fields in ({"sqrt_a": 5282.6, "i0": 0.96}, {"sqrt_a": 6493.4, "i0": 0.09}):
+        np.testing.assert_array_equal(position_m("C03", **fields), position_m("C30", **fields))
+
+
+def test_a_system_with_no_orbit_is_named(tmp_path):
+    observations, navigation = write_station(tmp_path, 2, tracked={"C": ["C2I"]})
+    navigation.write_text(navigation_text(records(systems="G")))
+    with pytest.raises(InputError, match="no orbit of BeiDou"):
+        linearised(observations, navigation)

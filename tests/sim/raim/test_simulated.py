@@ -153,3 +153,11 @@ def test_the_built_in_gps_has_the_skies_of_the_mops_almanac(real_data):
 def test_impossible_settings_are_named(settings, message):
     with pytest.raises(InputError, match=message):
         simulate(1, **settings)
+
+
+def test_a_second_fault_falls_on_any_other_satellite():
+    scenario = Pseudoranges(satellites=6, second_fault=-0.5)
+    noise = np.random.default_rng(0).standard_normal((600, scenario.noise_size))
+    faults_m = (scenario.generate(noise, 10.0)[0].values - scenario.generate(noise, 0.0)[0].values)[:, 0]
+    np.testing.assert_allclose(np.sort(faults_m), np.tile([-5, 0, 0, 0, 0, 10], (600, 1)), atol=1e-9)
+    assert len(set(zip(faults_m.argmax(axis=1), faults_m.argmin(axis=1), strict=True))) == 30

@@ -1,5 +1,6 @@
 """`apply` for RAIM: single-point positioning from RINEX files, with fault detection and exclusion."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -18,6 +19,7 @@ from ....sim.raim.recording import LinearisedRecording, require_coverage
 from ....sim.raim.signals import part_of
 from ..findings import Applied, Columns
 from ..front_ends import noting_errors
+from .error_model import ALLOWED, Shortfall, sigma_shortfall
 from .fixes import Fixes, solve
 
 _FAR_M = 1000.0
@@ -57,7 +59,11 @@ class Positioning(Receiver):
             span = f"from {int(subject.needs_fit)} to {len(recording.times) - 1}"
             raise InputError(f"{path}: {subject.name} needs --set nominal_epochs=N, {span}.")
         subject.fit(_part(recording, slice(self.nominal_epochs)).ranges)
-        fixes = solve(subject, _part(recording, slice(self.nominal_epochs, None)))
+        judged = _part(recording, slice(self.nominal_epochs, None))
+        shortfall = sigma_shortfall(judged.ranges, list(biases_m))
+        fixes = solve(subject, judged)
+        if shortfall is not None:
+            applied.summary.insert(0, _caution(title, shortfall, fixes, self.sigma_scale))
         source = np.searchsorted([part.times[-1] for part in run], fixes.times)
         series: Columns = {"source": np.array([part.path.name for part in run])[source], **fixes.columns()}
         applied.series.append(series)
@@ -76,6 +82,17 @@ class Positioning(Receiver):
             from .figures.recording import fix_pieces
 
             applied.pieces.extend(fix_pieces(title, fixes))
+
+
+def _caution(name: str, shortfall: Shortfall, fixes: Fixes, sigma_scale: float) -> str:
+    verdict = "its protection levels do not hold" if fixes.levels_m else "its positions are not protected"
+    factor = math.ceil(10 * shortfall.factor) / 10
+    return (
+        f"{name}: the error model does not fit this recording, so {verdict}. The sigmas fall short by a factor of "
+        f"{factor:g}. The residuals are too large at {shortfall.exceeding:,} of {shortfall.epochs:,} epochs, where the "
+        f"model allows one in {round(1 / ALLOWED):,}, and no single satellite explains that. "
+        f"--set sigma_scale={sigma_scale * factor:.4g} covers the residuals, but not errors that fit another position."
+    )
 
 
 def _no_position(path: Path, satellites: np.ndarray) -> str:

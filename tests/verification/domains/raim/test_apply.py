@@ -1,6 +1,7 @@
 """`apply` and the recorded scenario, on a made-up station whose position is known."""
 
 import csv
+import re
 from datetime import timedelta
 
 import numpy as np
@@ -202,3 +203,24 @@ def test_recorded_trials_are_apart_and_never_share_an_epoch_with_calibration(tmp
     assert blind.recorded_trials == 8 and not Tls().score(blind.cut(indices, 100.0)[0]).judged.any()
     with pytest.raises(InputError, match="from every fix"):
         RecordedRanges(**settings | {"position_m": (37.0, 127.0, 300.0)}).cut(indices[:1], 0.0)
+
+
+def test_a_recording_that_is_noisier_than_its_model_is_said_to_be_so_first(tmp_path):
+    files, settings = write_station(tmp_path, 30, noise_m=15.0), {"algorithm": "raim.wls"}
+    first = applied(files, tmp_path, **settings)[0].summary[0]
+    assert "protection levels do not hold" in first
+    scale = float(re.search(r"sigma_scale=([\d.]+)", first)[1])
+    sigma_m = linearise(read_observations(files[0]), [read_orbits(files[1])]).ranges.sigma_m
+    assert scale == pytest.approx(15 / np.nanmedian(sigma_m), rel=0.25)
+    done, rows = applied(files, tmp_path, sigma_scale=scale, **settings)
+    assert "error model" not in done.summary[0] and {row["status"] for row in rows} == {"ok"}
+
+
+def test_one_faulty_satellite_is_no_fault_of_the_error_model(station, tmp_path):
+    faulty = highest(station)
+
+    def add_fault(names, codes):
+        codes["C1C"][:, names.index(faulty)] += 80
+
+    done, rows = applied(write_station(tmp_path, 10, change=add_fault), tmp_path)
+    assert {row["excluded"] for row in rows} == {faulty} and "error model" not in done.summary[0]
