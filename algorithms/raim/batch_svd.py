@@ -11,8 +11,11 @@ from .systems import Systems
 
 
 @njit(cache=True, error_model="numpy")
-def solve_by_svd(systems: Systems, scale: float, a: Floats, r: Floats, room: Floats, out: Floats) -> None:
-    """Solve each problem of `out` whose eigenvalue is still NaN. `room` is (6, 4)."""
+def solve_by_svd(systems: Systems, scale: float, a: Floats, r: Floats, room: Floats, ut: Floats | None, out: Floats) -> None:
+    """Solve each problem of `out` whose eigenvalue is still NaN. `room` is (6, 4).
+
+    Given `ut`, (rows, rows), it also forms the left vectors, as a general SVD routine does. TLS has no use for them.
+    """
     d, f, vt = room[0], room[1], room[2:]
     for e in range(len(systems.counts)):
         n, p, is_ready = systems.counts[e], systems.clocks[e], False
@@ -32,7 +35,7 @@ def solve_by_svd(systems: Systems, scale: float, a: Floats, r: Floats, room: Flo
                 r[m, j] = 0.0
             for g in range(p):
                 reflect(r, g, m, g, p + 4)
-            if singular_values(r, p, max(m, p + 4), p, d, f, vt):
+            if singular_values(r, p, max(m, p + 4), p, d, f, vt, ut):
                 least = 0
                 for j in range(1, 4):
                     least = j if abs(d[j]) < abs(d[least]) else least

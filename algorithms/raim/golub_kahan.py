@@ -1,4 +1,7 @@
-"""The Golub-Kahan SVD of a matrix with four columns, written out so that its flops can be counted. U is not formed."""
+"""The Golub-Kahan SVD of a matrix with four columns, written out so that its flops can be counted.
+
+The left vectors are formed only where `ut` is given. numba compiles the two cases apart, so the other pays nothing.
+"""
 
 import math
 
@@ -25,13 +28,13 @@ def _reflect_rows(a: Floats, first: int, stop: int, column: int, v: Floats, j: i
 
 @register_jitable(error_model="numpy")
 def _bidiagonalise(a: Floats, top: int, stop: int, left: int, d: Floats, f: Floats, vt: Floats) -> None:
-    """Reduce to the diagonal d and the superdiagonal f, and start Vᵀ."""
+    """Reduce to the diagonal d and the superdiagonal f, and start Vᵀ. The left reflections stay in `a`."""
     for i in range(4):
         for j in range(4):
             vt[i, j] = 1.0 if i == j else 0.0
     for j in range(4):
-        reflect(a, top + j, stop, left + j, left + 4)
-        d[j] = a[top + j, left + j]
+        head = reflect(a, top + j, stop, left + j, left + 4)
+        d[j], a[top + j, left + j] = a[top + j, left + j], head
         if j == 3:
             break
         # The later part of f is free until its turn, and holds the reflection's vector.
@@ -52,7 +55,27 @@ def _bidiagonalise(a: Floats, top: int, stop: int, left: int, d: Floats, f: Floa
 
 
 @register_jitable(error_model="numpy")
-def _sweep(d: Floats, f: Floats, vt: Floats, low: int, high: int) -> None:
+def _form_left(a: Floats, top: int, rows: int, left: int, d: Floats, ut: Floats) -> None:
+    """Multiply out the left reflections, last first: that is the cheaper order, as each meets only a corner of Uᵀ."""
+    for i in range(rows):
+        for k in range(rows):
+            ut[i, k] = 1.0 if i == k else 0.0
+    for j in range(3, -1, -1):
+        head = a[top + j, left + j]
+        if head == 0.0:
+            continue
+        share = -1.0 / (d[j] * head)
+        for i in range(j, rows):
+            along = ut[i, j] * head
+            for k in range(j + 1, rows):
+                along += ut[i, k] * a[top + k, left + j]
+            along *= share
+            for k in range(j, rows):
+                ut[i, k] -= along * a[top + k, left + j]
+
+
+@register_jitable(error_model="numpy")
+def _sweep(d: Floats, f: Floats, vt: Floats, ut: Floats | None, rows: int, low: int, high: int) -> None:
     """One implicit QR step with Wilkinson's shift, on the block from `low` to `high`."""
     above = f[high - 2] if high - 1 > low else 0.0
     t00, t01 = d[high - 1] * d[high - 1] + above * above, d[high - 1] * f[high - 1]
@@ -68,6 +91,8 @@ def _sweep(d: Floats, f: Floats, vt: Floats, low: int, high: int) -> None:
         z, d[k + 1] = s * d[k + 1], c * d[k + 1]
         rotate(vt, k, k + 1, 0, 4, c, s)
         c, s, d[k] = givens(y, z)
+        if ut is not None:
+            rotate(ut, k, k + 1, 0, rows, c, s)
         y, d[k + 1] = c * f[k] + s * d[k + 1], c * d[k + 1] - s * f[k]
         if k + 1 < high:
             z, f[k + 1] = s * f[k + 1], c * f[k + 1]
@@ -75,22 +100,28 @@ def _sweep(d: Floats, f: Floats, vt: Floats, low: int, high: int) -> None:
 
 
 @register_jitable(error_model="numpy")
-def _split_at(d: Floats, f: Floats, row: int, high: int) -> None:
+def _split_at(d: Floats, f: Floats, ut: Floats | None, rows: int, row: int, high: int) -> None:
     """Clear the row of a diagonal element that is zero, which a QR step cannot pass."""
     bulge, f[row], d[row] = f[row], 0.0, 0.0
     for k in range(row + 1, high + 1):
         c, s, d[k] = givens(d[k], bulge)
+        if ut is not None:
+            rotate(ut, k, row, 0, rows, c, s)
         if k < high:
             bulge, f[k] = -s * f[k], c * f[k]
 
 
 @register_jitable(error_model="numpy")
-def singular_values(a: Floats, top: int, stop: int, left: int, d: Floats, f: Floats, vt: Floats) -> bool:
+def singular_values(a: Floats, top: int, stop: int, left: int, d: Floats, f: Floats, vt: Floats, ut: Floats | None = None) -> bool:
     """The SVD of a[top:stop, left:left + 4], which has four rows or more and is overwritten. False if it fails.
 
     d gets the singular values, signed and unsorted, and the rows of vt their right vectors. f is room for four numbers.
+    The top left corner of ut gets the whole square Uᵀ.
     """
+    rows = stop - top
     _bidiagonalise(a, top, stop, left, d, f, vt)
+    if ut is not None:
+        _form_left(a, top, rows, left, d, ut)
     negligible = _ROUNDING * max(abs(d[0]), abs(d[1]), abs(d[2]), abs(d[3]), abs(f[0]), abs(f[1]), abs(f[2]))
     high = 3
     for _ in range(_MOST_SWEEPS):
@@ -102,7 +133,7 @@ def singular_values(a: Floats, top: int, stop: int, left: int, d: Floats, f: Flo
         while low > 0 and abs(f[low - 1]) > negligible and abs(d[low]) > negligible:
             low -= 1
         if abs(d[low]) <= negligible:
-            _split_at(d, f, low, high)
+            _split_at(d, f, ut, rows, low, high)
         else:
-            _sweep(d, f, vt, low, high)
+            _sweep(d, f, vt, ut, rows, low, high)
     return False

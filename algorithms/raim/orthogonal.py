@@ -23,13 +23,16 @@ def rotate(a: Floats, i: int, k: int, first: int, stop: int, c: float, s: float)
 
 
 @register_jitable(error_model="numpy")
-def reflect(a: Floats, row: int, rows: int, column: int, columns: int) -> None:
-    """Clear a column below a[row, column], and apply that to the columns after it. The cleared part is left stale."""
+def reflect(a: Floats, row: int, rows: int, column: int, columns: int) -> float:
+    """Clear a column below a[row, column], and apply that to the columns after it.
+
+    The cleared part keeps the reflection's vector, whose first element is returned. That is 0 if there is none.
+    """
     head, tail = a[row, column], 0.0
     for i in range(row + 1, rows):
         tail += a[i, column] * a[i, column]
     if tail == 0.0:
-        return
+        return 0.0
     norm = math.copysign(math.sqrt(head * head + tail), head)
     head += norm
     share = 1.0 / (norm * head)
@@ -42,6 +45,7 @@ def reflect(a: Floats, row: int, rows: int, column: int, columns: int) -> None:
         for i in range(row + 1, rows):
             a[i, j] -= along * a[i, column]
     a[row, column] = -norm
+    return head
 
 
 @register_jitable

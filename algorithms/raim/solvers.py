@@ -1,4 +1,4 @@
-"""Mixed LS-TLS for all satellites and for every subset that leaves one out, in three ways that agree to rounding."""
+"""Mixed LS-TLS for all satellites and for every subset that leaves one out, in four ways that agree to rounding."""
 
 from typing import Literal, TypeAlias
 
@@ -10,7 +10,7 @@ from .downdate import solve_by_downdate
 from .sequential import solve_sequentially
 from .systems import Systems
 
-Solver: TypeAlias = Literal["downdate", "sequential", "svd"]
+Solver: TypeAlias = Literal["downdate", "sequential", "svd", "full_svd"]
 
 
 def solve_subsets(systems: Systems, scale: float, solver: Solver) -> Floats:
@@ -30,5 +30,6 @@ def solve_subsets(systems: Systems, scale: float, solver: Solver) -> Floats:
     else:
         left = epochs
     if left:
-        solve_by_svd(systems, scale, a, factors, np.zeros((6, 4)), out)
+        ut = np.zeros((rows, rows)) if solver == "full_svd" else None
+        solve_by_svd(systems, scale, a, factors, np.zeros((6, 4)), ut, out)
     return out

@@ -48,7 +48,7 @@ class Tls:
         C.-W. Jeon, "A New TLS-Based Sequential Algorithm to Identify an Errant Satellite", 2005.
     """
 
-    solver: Annotated[Solver, "rank-one downdate, Jeon's Givens updates, or an SVD of each subset"] = "downdate"
+    solver: Annotated[Solver, "rank-one downdate, Jeon's Givens updates, or each subset's SVD without or with U"] = "downdate"
     scale_per_m: Annotated[float, Ge(1e-8), Le(1e3), "line-of-sight error over range error; 1 is unscaled TLS"] = 1e-5
     false_alarm: FalseAlarm = 1 / 15000
     exclusion_margin: Margin = 0.0
