@@ -31,13 +31,13 @@ def problem(request):
         return np.linalg.svd(blocks, full_matrices=False)
 
     vectors = numpy_svd().Vh[:, :, 3]
-    for solver in ("downdate", "sequential", "svd"):
+    for solver in ("downdate", "sequential", "svd", "full_svd"):
         ours = solve_subsets(systems, SCALE, solver)[:, 1:, 1:4]
         np.testing.assert_allclose(ours / SCALE, -vectors[..., :3] / vectors[..., 3:] / SCALE, atol=1e-6)
     return n, ranges, systems, numpy_svd
 
 
-@pytest.mark.parametrize("solver", ["downdate", "sequential", "svd"])
+@pytest.mark.parametrize("solver", ["downdate", "sequential", "svd", "full_svd"])
 def test_against_numpy(problem, solver, speedup, figure):
     n, _, systems, numpy_svd = problem
     ratio = speedup(lambda: solve_subsets(systems, SCALE, solver), numpy_svd)
@@ -48,15 +48,15 @@ def test_against_numpy(problem, solver, speedup, figure):
 
 def test_the_whole_monitor_against_numpy(problem, speedup, figure):
     n, ranges, _, numpy_svd = problem
-    figure(
-        f"raim: all of raim.tls over numpy's SVD alone, {n} satellites", speedup(lambda: Tls().score(ranges), numpy_svd)
-    )
+    ratio = speedup(lambda: Tls().score(ranges), numpy_svd, rounds=50)
+    figure(f"raim: all of raim.tls over numpy's SVD alone, {n} satellites", ratio, at_least=35)
 
 
-def test_sequential_against_our_svd(problem, speedup, figure):
+@pytest.mark.parametrize("rival", ["svd", "full_svd"])
+def test_sequential_against_our_svd(problem, rival, speedup, figure):
     n, _, systems, _ = problem
-    ratio = speedup(lambda: solve_subsets(systems, SCALE, "sequential"), lambda: solve_subsets(systems, SCALE, "svd"))
-    figure(f"raim: sequential kernel over our SVD kernel, {n} satellites", ratio)
+    ratio = speedup(lambda: solve_subsets(systems, SCALE, "sequential"), lambda: solve_subsets(systems, SCALE, rival))
+    figure(f"raim: sequential kernel over our {rival} kernel, {n} satellites", ratio)
 
 
 def test_a_world_map_of_a_day(benchmark, figure):

@@ -11,7 +11,9 @@ from .systems import Systems
 
 
 @njit(cache=True, error_model="numpy")
-def solve_by_svd(systems: Systems, scale: float, a: Floats, r: Floats, room: Floats, ut: Floats | None, out: Floats) -> None:
+def solve_by_svd(
+    systems: Systems, scale: float, a: Floats, r: Floats, room: Floats, ut: Floats | None, out: Floats
+) -> None:
     """Solve each problem of `out` whose eigenvalue is still NaN. `room` is (6, 4).
 
     Given `ut`, (rows, rows), it also forms the left vectors, as a general SVD routine does. TLS has no use for them.

@@ -1,10 +1,13 @@
 """Thresholds, the choice of a satellite to exclude, and the `Detection` that all three methods return."""
 
+import math
 from collections.abc import Callable
 from functools import cache
 from typing import Annotated, NamedTuple
 
 import numpy as np
+from numba import njit
+from numba.extending import register_jitable
 from scipy import special
 
 from ...sim.parameters import NonNegative, Probability
@@ -36,12 +39,23 @@ def thresholds(false_alarm: float, most_spare: int) -> Floats:
     return np.append(np.nan, special.chdtri(np.arange(1, most_spare + 1), false_alarm))
 
 
-def suspects(subsets: Floats, whole: Floats, spare: Integers, margin: float) -> Integers:
+@register_jitable(forceinline=True)
+def suspect(subsets: Floats, whole: float, spare: int, margin: float) -> int:
     """The row whose absence leaves the lowest statistic, or -1 with no clear one or no second spare satellite."""
-    subsets = np.where(np.isnan(subsets), np.inf, subsets)
-    best, second = np.sort(subsets, axis=1)[:, :2].T
+    row, best, second = -1, math.inf, math.inf
+    for k in range(len(subsets)):
+        if subsets[k] < best:
+            row, best, second = k, subsets[k], best
+        elif subsets[k] < second:
+            second = subsets[k]
     is_clear = second > best + (margin + _TIE_ABSOLUTE) + _TIE_RELATIVE * whole
-    return np.where(is_clear & (spare >= 2), subsets.argmin(axis=1), -1)
+    return row if is_clear and spare >= 2 else -1
+
+
+@njit(cache=True)
+def _suspects(subsets: Floats, whole: Floats, spare: Integers, margin: float, rows: Integers) -> None:
+    for e in range(len(rows)):
+        rows[e] = suspect(subsets[e], whole[e], spare[e], margin)
 
 
 def as_detection(ranges: Signals, systems: Systems, found: Findings, excluded_rows: Integers) -> Detection:
@@ -75,7 +89,8 @@ def exclude(
         found.levels_m[alarms] = np.inf
         alarmed = systems.take(alarms)
         fit = fit_residuals(alarmed)
-        rows = suspects(fit.subsets, fit.chi_square, alarmed.spare, margin)
+        rows = np.empty(len(alarms), dtype=np.int64)
+        _suspects(fit.subsets, fit.chi_square, alarmed.spare, float(margin), rows)
         again = test(alarmed.without(rows), alarms)
         assert again.levels_m is not None
         cured = (rows >= 0) & (again.score < 1.0)

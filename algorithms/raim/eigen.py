@@ -15,7 +15,7 @@ _LARGEST_CONDITION = 1e6
 _STATISTIC_TOLERANCE = 1e-8
 
 
-@register_jitable(error_model="numpy")
+@register_jitable(error_model="numpy", forceinline=True, fastmath={"contract"})
 def smallest_eigenpair(
     m: tuple[float, float, float, float, float, float],
     border: tuple[float, float, float, float],

@@ -112,7 +112,9 @@ def _split_at(d: Floats, f: Floats, ut: Floats | None, rows: int, row: int, high
 
 
 @register_jitable(error_model="numpy")
-def singular_values(a: Floats, top: int, stop: int, left: int, d: Floats, f: Floats, vt: Floats, ut: Floats | None = None) -> bool:
+def singular_values(
+    a: Floats, top: int, stop: int, left: int, d: Floats, f: Floats, vt: Floats, ut: Floats | None = None
+) -> bool:
     """The SVD of a[top:stop, left:left + 4], which has four rows or more and is overwritten. False if it fails.
 
     d gets the singular values, signed and unsorted, and the rows of vt their right vectors. f is room for four numbers.

@@ -2,6 +2,9 @@
 
 Rows are [H | b]. Subtracting each clock's weighted mean row leaves a problem in the three position unknowns.
 The kernels work on one epoch, whose first n rows are in use. A weight of 0 leaves a row out.
+
+They are inlined, since a call takes as long as their arithmetic. Those that take arrays are inlined by numba itself,
+which spares the counting of references too.
 """
 
 from typing import NamedTuple, TypeAlias
@@ -35,24 +38,23 @@ def new_fit(rows: int, clocks: int) -> Fit:
     return Fit(np.zeros(clocks), np.zeros((clocks, 4)), np.zeros((rows, 4)), np.zeros((rows, 3)))
 
 
-@register_jitable(error_model="numpy")
+@register_jitable(error_model="numpy", forceinline=True, fastmath={"contract"})
 def factor(m00: float, m10: float, m11: float, m20: float, m21: float, m22: float) -> Factors:
-    """The factors of a positive definite matrix. For any other, the last of them is 0."""
+    """The factors of a positive definite matrix. For any other, the last of them is 0.
+
+    The elimination is free of fractions, so that no division waits for another. Its pivots are m00, d1/m00 and
+    d2/(m00·d1).
+    """
     least = _SINGULAR * (m00 + m11 + m22)
-    if m00 > least > 0.0:
-        i0 = 1.0 / m00
-        l10, l20 = m10 * i0, m20 * i0
-        p1, t = m11 - l10 * m10, m21 - l20 * m10
-        if p1 > least:
-            i1 = 1.0 / p1
-            l21 = t * i1
-            p2 = m22 - l20 * m20 - l21 * t
-            if p2 > least:
-                return l10, l20, l21, i0, i1, 1.0 / p2
+    d1, t = m00 * m11 - m10 * m10, m00 * m21 - m20 * m10
+    d2, both = (m00 * m22 - m20 * m20) * d1 - t * t, m00 * d1
+    if m00 > least > 0.0 and d1 > least * m00 and d2 > least * both:
+        i0, r1 = 1.0 / m00, 1.0 / d1
+        return m10 * i0, m20 * i0, t * r1, i0, m00 * r1, both / d2
     return 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
 
 
-@register_jitable
+@register_jitable(forceinline=True, fastmath={"contract"})
 def solve(factors: Factors, g0: float, g1: float, g2: float) -> tuple[float, float, float]:
     l10, l20, l21, i0, i1, i2 = factors
     y1 = g1 - l10 * g0
@@ -61,7 +63,7 @@ def solve(factors: Factors, g0: float, g1: float, g2: float) -> tuple[float, flo
     return g0 * i0 - l10 * x1 - l20 * x2, x1, x2
 
 
-@register_jitable(error_model="numpy")
+@register_jitable(error_model="numpy", inline="always", fastmath={"contract"})
 def centre(rows: Floats, weights: Floats, groups: Integers, n: int, fit: Fit) -> None:
     """Fill in `totals`, `means` and `centred`."""
     totals, means, centred, _ = fit
@@ -80,7 +82,7 @@ def centre(rows: Floats, weights: Floats, groups: Integers, n: int, fit: Fit) ->
             centred[i, j] = weights[i] * (rows[i, j] - means[groups[i], j])
 
 
-@register_jitable
+@register_jitable(inline="always", fastmath={"contract"})
 def scatter(c: Floats, first: int, stop: int, j: int) -> tuple[float, float, float, float, float, float]:
     """The lower triangle of CᵀC, for the rows `first` to `stop` and the three columns from j."""
     m00 = m10 = m11 = m20 = m21 = m22 = 0.0
@@ -91,7 +93,7 @@ def scatter(c: Floats, first: int, stop: int, j: int) -> tuple[float, float, flo
     return m00, m10, m11, m20, m21, m22
 
 
-@register_jitable
+@register_jitable(inline="always", fastmath={"contract"})
 def scatter_border(c: Floats, first: int, stop: int, j: int) -> tuple[float, float, float, float]:
     """The fourth row that goes with `scatter`."""
     g0 = g1 = g2 = beta = 0.0
@@ -101,7 +103,7 @@ def scatter_border(c: Floats, first: int, stop: int, j: int) -> tuple[float, flo
     return g0, g1, g2, beta
 
 
-@register_jitable
+@register_jitable(inline="always", fastmath={"contract"})
 def least_squares(rows: Floats, weights: Floats, groups: Integers, n: int, fit: Fit) -> bool:
     """Fill in all of `fit`. False if the geometry is singular."""
     centre(rows, weights, groups, n, fit)
@@ -112,7 +114,7 @@ def least_squares(rows: Floats, weights: Floats, groups: Integers, n: int, fit: 
     return factors[5] > 0.0
 
 
-@register_jitable(error_model="numpy")
+@register_jitable(error_model="numpy", inline="always", fastmath={"contract"})
 def redundancy(fit: Fit, i: int, weight: float, group: int) -> float:
     """The share of an error on range i that shows in its own residual: 1 less its leverage."""
     totals, _, c, gains = fit

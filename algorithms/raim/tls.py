@@ -1,15 +1,18 @@
 """Fault detection and exclusion by mixed least squares and total least squares."""
 
+import math
 from dataclasses import dataclass
 from typing import Annotated, NamedTuple
 
 import numpy as np
 from annotated_types import Ge, Le
+from numba import njit
+from numba.extending import register_jitable
 
 from ...sim.raim.signals import Ranges
-from ...sim.signals import Flags, Floats, Signals
+from ...sim.signals import Floats, Integers, Signals
 from ..outputs import Detection
-from .decision import FalseAlarm, Findings, Margin, as_detection, suspects, thresholds
+from .decision import FalseAlarm, Findings, Margin, as_detection, suspect, thresholds
 from .solvers import Solver, solve_subsets
 from .systems import pack
 
@@ -17,9 +20,41 @@ from .systems import pack
 _FARTHEST_M = 1e5
 
 
-def _is_near(solutions: Floats, scale: float) -> Flags:
-    east, north, up = np.abs(solutions[:, 1:4].T) < scale * _FARTHEST_M
-    return east & north & up
+class _Decisions(NamedTuple):
+    """A row for each epoch. `excluded` is a row of its system, or -1."""
+
+    score: Floats
+    statistic: Floats
+    position_m: Floats
+    excluded: Integers
+
+
+@register_jitable(forceinline=True)
+def _is_near(solutions: Floats, e: int, problem: int, farthest: float) -> bool:
+    east, north, up = solutions[e, problem, 1], solutions[e, problem, 2], solutions[e, problem, 3]
+    return abs(east) < farthest and abs(north) < farthest and abs(up) < farthest
+
+
+@njit(cache=True, error_model="numpy")
+def _decide(
+    solutions: Floats, spare: Integers, limits: Floats, scale: float, margin: float, subsets: Floats, out: _Decisions
+) -> None:
+    """Test each epoch's solutions, as `solve_subsets` gives them. `subsets` is room for a statistic a row."""
+    score, statistic, position_m, excluded = out
+    unit, farthest = scale * scale, scale * _FARTHEST_M
+    for e in range(len(spare)):
+        statistic[e] = solutions[e, 0, 0] / unit
+        score[e], excluded[e] = statistic[e] / limits[spare[e]], -1
+        if score[e] >= 1.0:
+            for k in range(len(subsets)):
+                subsets[k] = solutions[e, k + 1, 0] / unit
+            row = suspect(subsets, statistic[e], spare[e], margin)
+            if row >= 0 and subsets[row] < limits[spare[e] - 1] and _is_near(solutions, e, row + 1, farthest):
+                excluded[e] = row
+        elif not _is_near(solutions, e, 0, farthest):
+            score[e] = math.nan
+        for axis in range(3):
+            position_m[e, axis] = solutions[e, excluded[e] + 1, 1 + axis] / scale
 
 
 class Subsets(NamedTuple):
@@ -48,7 +83,9 @@ class Tls:
         C.-W. Jeon, "A New TLS-Based Sequential Algorithm to Identify an Errant Satellite", 2005.
     """
 
-    solver: Annotated[Solver, "rank-one downdate, Jeon's Givens updates, or each subset's SVD without or with U"] = "downdate"
+    solver: Annotated[Solver, "rank-one downdate, Jeon's Givens updates, or each subset's SVD without or with U"] = (
+        "downdate"
+    )
     scale_per_m: Annotated[float, Ge(1e-8), Le(1e3), "line-of-sight error over range error; 1 is unscaled TLS"] = 1e-5
     false_alarm: FalseAlarm = 1 / 15000
     exclusion_margin: Margin = 0.0
@@ -64,18 +101,11 @@ class Tls:
             the excluded channel.
         """
         systems, scale = pack(signals), float(self.scale_per_m)
-        solutions, spare = solve_subsets(systems, scale, self.solver), systems.spare
-        limits = thresholds(self.false_alarm, systems.rows.shape[1])
-        statistic = solutions[:, 0, 0] / scale**2
-        score, excluded = statistic / limits[spare], np.full(len(spare), -1)
-        score[(score < 1.0) & ~_is_near(solutions[:, 0], scale)] = np.nan
-        if len(alarms := np.flatnonzero(score >= 1.0)):
-            subsets = solutions[alarms, 1:, 0] / scale**2
-            rows = suspects(subsets, statistic[alarms], spare[alarms], self.exclusion_margin)
-            passes = subsets[np.arange(len(rows)), rows] < limits[spare[alarms] - 1]
-            excluded[alarms] = np.where(passes & _is_near(solutions[alarms, rows + 1], scale), rows, -1)
-        position_m = solutions[np.arange(len(spare)), excluded + 1, 1:4] / scale
-        return as_detection(signals, systems, Findings(score, statistic, position_m), excluded)
+        solutions, (epochs, rows, _) = solve_subsets(systems, scale, self.solver), systems.rows.shape
+        limits, margin = thresholds(self.false_alarm, rows), float(self.exclusion_margin)
+        out = _Decisions(np.empty(epochs), np.empty(epochs), np.empty((epochs, 3)), np.empty(epochs, dtype=np.int64))
+        _decide(solutions, systems.spare, limits, scale, margin, np.empty(rows), out)
+        return as_detection(signals, systems, Findings(out.score, out.statistic, out.position_m), out.excluded)
 
     def subsets(self, signals: Ranges) -> Subsets:
         """Solve every subset that leaves one satellite out, whether or not there is an alarm.

@@ -4,7 +4,7 @@ import numpy as np
 
 from navbench.sim.raim import Pseudoranges, Ranges
 
-SOLVERS = ("downdate", "sequential", "svd")
+SOLVERS = ("downdate", "sequential", "svd", "full_svd")
 DUAL = ("gps", "galileo")
 
 

@@ -18,8 +18,9 @@ from navbench.algorithms.raim.wls import detectable_biases
 from navbench.campaigns import count_flops
 from navbench.sim import InputError, Signals
 from navbench.verification.domains.raim.figures.published import ARAIM_SETTINGS, araim_example
-from support.raim_problems import DUAL, SOLVERS, one_epoch, simulate, weighted_system
+from support.raim_problems import DUAL, one_epoch, simulate, weighted_system
 
+SOLVERS = ("downdate", "sequential", "svd")
 MONITORS = [*(Tls(solver) for solver in SOLVERS), Wls(), Araim()]
 EIGHT = simulate(1, satellites=8, span_h=0)
 every_monitor = pytest.mark.parametrize("monitor", MONITORS, ids=[*SOLVERS, "wls", "araim"])

@@ -1,4 +1,4 @@
-"""The three TLS solvers against LAPACK and Pearson's points, and the steps that they are made of."""
+"""The TLS solvers against LAPACK and Pearson's points, and the steps that they are made of."""
 
 import numpy as np
 import pytest
@@ -92,6 +92,10 @@ def test_golub_kahan_against_lapack(matrix, last_scale):
     np.testing.assert_allclose(np.sort(np.abs(d))[::-1], np.linalg.svd(matrix, compute_uv=False), atol=1e-13)
     np.testing.assert_allclose(vt.T * d**2 @ vt, matrix.T @ matrix, atol=1e-12)
     np.testing.assert_allclose(vt @ vt.T, np.eye(4), atol=1e-13)
+    ut = np.empty((6, 6))
+    assert singular_values(matrix.copy(), 0, 6, 0, d, np.empty(4), vt, ut)
+    np.testing.assert_allclose(ut[:4].T * d @ vt, matrix, atol=1e-12)
+    np.testing.assert_allclose(ut @ ut.T, np.eye(6), atol=1e-13)
 
 
 def test_the_eigenpair_is_the_smallest_or_is_refused():
@@ -118,6 +122,9 @@ def test_counted_kernels_give_the_compiled_answer_and_grow_as_their_orders_say()
             totals[solver].append(flops.total)
     # Turning Q costs 6 flops for each of n² cells, in each of n subsets.
     assert np.diff(totals["sequential"], 3)[0] == pytest.approx(6 * 6 * 4**3, rel=0.1)
+    # Multiplying out U costs 4 flops for each of n² cells and each of four reflections.
+    left_vectors = np.subtract(totals["full_svd"], totals["svd"])
+    assert np.diff(left_vectors, 3)[0] == pytest.approx(6 * 16 * 4**3, rel=0.25)
     assert totals["downdate"][3] / 18 == pytest.approx(totals["downdate"][1] / 10, rel=0.15)
     assert totals["downdate"][0] < totals["sequential"][0] < totals["svd"][0]
     assert totals["sequential"][3] > totals["svd"][3]

@@ -1,8 +1,7 @@
-"""The cost of the three TLS solvers against the number of satellites."""
+"""The cost of the TLS solvers against the number of satellites."""
 
 import time
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -19,9 +18,10 @@ from .....sim.raim import Pseudoranges
 from ....evaluation.exhibits import Bench
 from ....report import plotting
 from ....report.pieces import Piece, Table
-from .published import JEON_TABLE, jeon_multiplications
+from .published import JEON_FORMULAS, JEON_TABLE
 
-_SOLVERS: dict[Solver, str] = {"svd": "SVD", "sequential": "Sequential", "downdate": "Downdate"}
+_SOLVERS: dict[Solver, str] = {"full_svd": "Full SVD", "svd": "SVD", "sequential": "Sequential", "downdate": "Downdate"}
+_RIVALS: dict[Solver, str] = {"full_svd": "the full SVD, with left vectors", "svd": "the SVD without left vectors"}
 _TIMED_EPOCHS, _ROUNDS = 128, 9
 _SCALE = Tls().scale_per_m
 
@@ -71,20 +71,28 @@ def _span(ratios: np.ndarray) -> str:
     return " to ".join(dict.fromkeys(f"{ratio:.2f}" for ratio in (ratios.min(), ratios.max())))
 
 
-def _comparison(what: str, sizes: list[int], sequential: list[float], svd: list[float]) -> str:
-    ratios = np.divide(sequential, svd)
-    parts = [
-        f"{word} than the SVD at {', '.join(str(n) for n, hit in zip(sizes, chosen, strict=True) if hit)} satellites "
-        f"({_span(ratios[chosen])} times its cost)"
-        for word, chosen in (("cheaper", ratios < 1), ("NOT cheaper", ratios >= 1))
-        if chosen.any()
-    ]
-    return f"In {what}, the published sequential method is {', and '.join(parts)}."
+def _ratios(costs: dict[int, dict[Solver, _Cost]], rival: Solver, field: str) -> np.ndarray:
+    return np.divide(_column(costs, "sequential", field), _column(costs, rival, field))
+
+
+def _comparison(costs: dict[int, dict[Solver, _Cost]], rival: Solver) -> str:
+    """Where the sequential method is the cheaper, and which way its lead goes."""
+    sentences, sizes = [], np.array(list(costs))
+    for what, field in (("flops", "flops"), ("time", "microseconds")):
+        ratios = _ratios(costs, rival, field)
+        where = "cheaper at every size"
+        if (ratios >= 1).any():
+            where = f"NOT cheaper at {', '.join(map(str, sizes[ratios >= 1]))} satellites"
+        sentence = f"In {what} it is {where}: {ratios[0]:.2f} times the cost at {sizes[0]} satellites"
+        if len(sizes) > 1:
+            sentence += f", and {ratios[-1]:.2f} at {sizes[-1]}"
+        sentences.append(f"{sentence}.")
+    return " ".join([f"The published sequential method against {_RIVALS[rival]}.", *sentences])
 
 
 @dataclass(frozen=True)
 class SolverCost:
-    """Counted flops and CPU time of the three TLS solvers against the number of satellites, beside Jeon's figures."""
+    """Counted flops and CPU time of the four TLS solvers against the number of satellites, beside Jeon's figures."""
 
     scenario: Annotated[str, "a raim.pseudoranges table, whose `satellites` is varied"]
     satellites: Annotated[tuple[Annotated[int, Ge(5), Le(64)], ...], MinLen(1), "the numbers to try"] = (
@@ -110,19 +118,18 @@ class SolverCost:
         if not (epochs := {n: systems for n, systems in found.items() if systems is not None}):
             return pieces
         costs = _costs(epochs, self.counted_subsets)
-        column = partial(_column, costs)
-        for what, field in (("flops", "flops"), ("time", "microseconds")):
-            pieces.append(_comparison(what, list(costs), column("sequential", field), column("svd", field)))
-        gains = np.divide(column("sequential", "flops"), column("downdate", "flops"))
-        pieces.append(f"It takes {_span(gains)} times the flops of the downdate, which raim.tls uses by default.")
+        pieces += [_comparison(costs, rival) for rival in _RIVALS]
+        gains = _span(_ratios(costs, "downdate", "flops"))
+        pieces.append(f"It takes {gains} times the flops of the downdate, which raim.tls uses by default.")
         pieces.append(
             "Our counts are of every add, multiply, divide and root that a solver executes for one fault-free epoch: "
             "weighting, all satellites together, and each subset. The sequential method turns a full Q, which takes "
-            "O(m²) per subset of m rows; the paper's linear formula leaves that out. The SVD forms V and not U. The "
-            "check of the geometry and the decision, which all three share, are in the `flops` metric and not here. "
-            "The paper names an eigensolver, FALM, which it does not give; Rayleigh-quotient iteration replaces it."
+            "O(m²) per subset of m rows; the paper's linear formula leaves that out. The paper explains its lead by "
+            "the full SVD, whose left vectors take O(m²) too. TLS has no use for them. The check of the geometry and "
+            "the decision, which all solvers share, are in the `flops` metric and not here. The paper names an "
+            "eigensolver, FALM, which it does not give; Rayleigh-quotient iteration replaces it."
         )
-        return [*pieces, _plot(costs), *_tables(costs)]
+        return [*pieces, _plot(costs), _flops_table(costs), _formulas_table(costs), _time_table(costs)]
 
 
 def _column(costs: dict[int, dict[Solver, _Cost]], solver: Solver, field: str) -> list[float]:
@@ -130,53 +137,64 @@ def _column(costs: dict[int, dict[Solver, _Cost]], solver: Solver, field: str) -
 
 
 def _plot(costs: dict[int, dict[Solver, _Cost]]) -> Piece:
-    figure, axes = plotting.new_figure(1, 2, height_in=3.8)
-    for panel, field, label in zip(
-        axes, ("flops", "microseconds"), ("flops per epoch", "CPU time per epoch (µs)"), strict=True
-    ):
-        for (solver, name), marker in zip(_SOLVERS.items(), plotting.MARKERS, strict=False):
-            panel.semilogy(list(costs), _column(costs, solver, field), marker=marker, markersize=4, label=name)
+    figure, axes = plotting.new_figure(1, 3, height_in=4.0)
+    sizes = np.array(list(costs))
+    for k, (solver, name) in enumerate(_SOLVERS.items()):
+        style = {"marker": plotting.marker(k), "markersize": 3.5, "color": plotting.COLOURS[k]}
+        axes[0].semilogy(sizes, _column(costs, solver, "flops"), label=name, **style)
+        axes[1].semilogy(sizes, _column(costs, solver, "microseconds"), **style)
+        axes[2].semilogy(sizes, _column(costs, solver, "multiplies") / (sizes + 1), **style)
+        if solver in JEON_FORMULAS:
+            text, formula = JEON_FORMULAS[solver]
+            axes[2].plot(sizes, [formula(n - 1) for n in sizes], ":", color=style["color"], label=f"paper: {text}")
+    for panel, label in zip(axes, ("flops per epoch", "CPU µs per epoch", "multiplies per subset"), strict=True):
         panel.set(xlabel="satellites", ylabel=label)
-        panel.yaxis.set(major_locator=LogLocator(subs=(1, 3)), major_formatter="{x:,g}", minor_locator=NullLocator())
+        panel.yaxis.set(major_locator=LogLocator(), major_formatter="{x:,.10g}", minor_locator=NullLocator())
         panel.locator_params(axis="x", integer=True)
-    for k, (name, colour) in enumerate((("sequential", plotting.ORANGE), ("SVD", plotting.BLUE))):
-        published = [row[k] for row in JEON_TABLE.values()]
-        axes[0].plot(list(JEON_TABLE), published, "x:", color=colour, label=f"published {name} (a part)")
-    plotting.legend(figure, 3)
-    return plotting.picture(figure, "The cost of solving all satellites and every leave-one-out subset.")
+    plotting.legend(figure, 4)
+    caption = (
+        "The cost of solving all satellites and every subset of m = satellites − 1. The paper's formulas are dotted."
+    )
+    return plotting.picture(figure, caption)
 
 
-def _tables(costs: dict[int, dict[Solver, _Cost]]) -> list[Table]:
-    names, flops, problems, times = list(_SOLVERS.values()), [], [], []
+def _ratio_cells(row: dict[Solver, _Cost], field: str) -> list[str]:
+    return [f"{getattr(row['sequential'], field) / getattr(row[rival], field):.2f}" for rival in _RIVALS]
+
+
+def _header() -> list[str]:
+    return ["Satellites", *_SOLVERS.values(), *(f"Sequential / {_SOLVERS[rival]}" for rival in _RIVALS)]
+
+
+def _flops_table(costs: dict[int, dict[Solver, _Cost]]) -> Table:
+    rows = []
     for n, row in costs.items():
-        svd, sequential = row["svd"], row["sequential"]
-        published = (*JEON_TABLE[n][::-1], f"{np.divide(*JEON_TABLE[n]):.2f}") if n in JEON_TABLE else (None,) * 3
-        flops.append(
-            [n, *(round(cost.flops) for cost in row.values()), f"{sequential.flops / svd.flops:.2f}", *published]
-        )
-        multiplies = (round(cost.multiplies / (n + 1)) for cost in row.values())
-        problems.append(
-            [n, *multiplies, *jeon_multiplications(n - 1)[::-1], round(sequential.roots / (n + 1)), 2 * (n - 1)]
-        )
-        ratio = f"{sequential.microseconds / svd.microseconds:.2f}"
-        times.append([n, *(f"{cost.microseconds:.3g}" for cost in row.values()), ratio])
-    header, ratio = ["Satellites", *names], "Sequential / SVD"
-    return [
-        Table(
-            "Flops per epoch. The published table counts only the part in which the two methods differ",
-            [*header, ratio, "Published SVD", "Published sequential", "Published ratio"],
-            flops,
-        ),
-        Table(
-            "Multiplies and divides for each problem solved, beside the paper's formulas for m = satellites − 1",
-            [
-                *header,
-                "Published SVD, 50m + 256",
-                "Published sequential, 44m + 81",
-                "Sequential roots",
-                "Published, 2m",
-            ],
-            problems,
-        ),
-        Table(f"CPU time per epoch in µs, the best of {_ROUNDS} rounds", [*header, ratio], times),
+        published = None
+        if n in JEON_TABLE:
+            sequential, svd = JEON_TABLE[n]
+            published = f"{sequential:,} / {svd:,} = {sequential / svd:.2f}"
+        rows.append([n, *(round(cost.flops) for cost in row.values()), *_ratio_cells(row, "flops"), published])
+    title = "Flops per epoch. The published table counts only the part in which the two methods differ"
+    return Table(title, [*_header(), "Published sequential / SVD"], rows)
+
+
+def _formulas_table(costs: dict[int, dict[Solver, _Cost]]) -> Table:
+    header, rows = ["Satellites"], []
+    for solver, (text, _) in JEON_FORMULAS.items():
+        header += [_SOLVERS[solver], f"Paper: {text}"]
+    for n, row in costs.items():
+        cells = [n]
+        for solver, (_, formula) in JEON_FORMULAS.items():
+            cells += [round(row[solver].multiplies / (n + 1)), round(formula(n - 1))]
+        roots = round(row["sequential"].roots / (n + 1))
+        rows.append([*cells, round(row["downdate"].multiplies / (n + 1)), roots, 2 * (n - 1)])
+    title = "Multiplies and divides for each problem solved, beside the paper's formulas for m = satellites − 1"
+    return Table(title, [*header, "Downdate", "Sequential roots", "Paper: 2m"], rows)
+
+
+def _time_table(costs: dict[int, dict[Solver, _Cost]]) -> Table:
+    rows = [
+        [n, *(f"{cost.microseconds:.3g}" for cost in row.values()), *_ratio_cells(row, "microseconds")]
+        for n, row in costs.items()
     ]
+    return Table(f"CPU time per epoch in µs, the best of {_ROUNDS} rounds", _header(), rows)

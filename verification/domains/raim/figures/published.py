@@ -1,16 +1,23 @@
 """Published figures that ours are shown beside."""
 
+from collections.abc import Callable
+
 import numpy as np
 
+from .....algorithms.raim.solvers import Solver
 from .....sim.raim.signals import Ranges
 
 # Jeon (2005): satellites to (sequential, SVD), for the part in which the methods differ. The 9 is misprinted as 6.
 JEON_TABLE = {6: (1463, 1543), 7: (1496, 1602), 8: (1622, 1862), 9: (2080, 2644)}
 
 
-def jeon_multiplications(rows: int) -> tuple[int, int]:
-    """The paper's formulas for one subset, (sequential, SVD)."""
-    return 44 * rows + 81, 50 * rows + 256
+# Its formulas for the multiplications in one subset of m rows. The last has (14/3)·n³ for n columns, and its other two
+# terms are those of the textbook's 2m²n + 4mn² at n = 5.
+JEON_FORMULAS: dict[Solver, tuple[str, Callable[[int], float]]] = {
+    "full_svd": ("10m² + 100m + 583", lambda m: 10 * m**2 + 100 * m + 14 / 3 * 5**3),
+    "svd": ("50m + 256", lambda m: 50 * m + 256),
+    "sequential": ("44m + 81", lambda m: 44 * m + 81),
+}
 
 
 # The example of Blanch et al. (2012): east, north, up, constellation, and the integrity variance in m².
