@@ -10,7 +10,7 @@ from .projection import Fit, centre, scatter, scatter_border
 from .systems import Systems
 
 
-@njit(cache=True, error_model="numpy", fastmath={"contract"})
+@njit(cache=True, error_model="numpy", fastmath={"contract"}, _nrt=False)  # pyright: ignore[reportCallIssue]
 def solve_by_downdate(systems: Systems, scale: float, fit: Fit, out: Floats) -> int:
     """Fill `out` as `solvers.solve_subsets` describes. Returns how many problems are left for the SVD.
 

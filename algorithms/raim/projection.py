@@ -3,8 +3,8 @@
 Rows are [H | b]. Subtracting each clock's weighted mean row leaves a problem in the three position unknowns.
 The kernels work on one epoch, whose first n rows are in use. A weight of 0 leaves a row out.
 
-They are inlined, since a call takes as long as their arithmetic. Those that take arrays are inlined by numba itself,
-which spares the counting of references too.
+They are inlined, since a call takes as long as their arithmetic. Their callers allocate nothing, and the busiest of
+them are compiled with `_nrt=False`, which spares the counting of references to every row's view.
 """
 
 from typing import NamedTuple, TypeAlias
@@ -63,7 +63,7 @@ def solve(factors: Factors, g0: float, g1: float, g2: float) -> tuple[float, flo
     return g0 * i0 - l10 * x1 - l20 * x2, x1, x2
 
 
-@register_jitable(error_model="numpy", inline="always", fastmath={"contract"})
+@register_jitable(error_model="numpy", forceinline=True, fastmath={"contract"})
 def centre(rows: Floats, weights: Floats, groups: Integers, n: int, fit: Fit) -> None:
     """Fill in `totals`, `means` and `centred`."""
     totals, means, centred, _ = fit
@@ -82,7 +82,7 @@ def centre(rows: Floats, weights: Floats, groups: Integers, n: int, fit: Fit) ->
             centred[i, j] = weights[i] * (rows[i, j] - means[groups[i], j])
 
 
-@register_jitable(inline="always", fastmath={"contract"})
+@register_jitable(forceinline=True, fastmath={"contract"})
 def scatter(c: Floats, first: int, stop: int, j: int) -> tuple[float, float, float, float, float, float]:
     """The lower triangle of CᵀC, for the rows `first` to `stop` and the three columns from j."""
     m00 = m10 = m11 = m20 = m21 = m22 = 0.0
@@ -93,7 +93,7 @@ def scatter(c: Floats, first: int, stop: int, j: int) -> tuple[float, float, flo
     return m00, m10, m11, m20, m21, m22
 
 
-@register_jitable(inline="always", fastmath={"contract"})
+@register_jitable(forceinline=True, fastmath={"contract"})
 def scatter_border(c: Floats, first: int, stop: int, j: int) -> tuple[float, float, float, float]:
     """The fourth row that goes with `scatter`."""
     g0 = g1 = g2 = beta = 0.0
@@ -103,7 +103,7 @@ def scatter_border(c: Floats, first: int, stop: int, j: int) -> tuple[float, flo
     return g0, g1, g2, beta
 
 
-@register_jitable(inline="always", fastmath={"contract"})
+@register_jitable(forceinline=True, fastmath={"contract"})
 def least_squares(rows: Floats, weights: Floats, groups: Integers, n: int, fit: Fit) -> bool:
     """Fill in all of `fit`. False if the geometry is singular."""
     centre(rows, weights, groups, n, fit)
@@ -114,7 +114,7 @@ def least_squares(rows: Floats, weights: Floats, groups: Integers, n: int, fit: 
     return factors[5] > 0.0
 
 
-@register_jitable(error_model="numpy", inline="always", fastmath={"contract"})
+@register_jitable(error_model="numpy", forceinline=True, fastmath={"contract"})
 def redundancy(fit: Fit, i: int, weight: float, group: int) -> float:
     """The share of an error on range i that shows in its own residual: 1 less its leverage."""
     totals, _, c, gains = fit

@@ -97,7 +97,7 @@ def _packed(values: Floats, geometry: Floats, sigma_m: Floats, clocks: Integers)
     return systems
 
 
-@njit(cache=True, error_model="numpy", fastmath={"contract"})
+@njit(cache=True, error_model="numpy", fastmath={"contract"}, _nrt=False)  # pyright: ignore[reportCallIssue]
 def _gather(
     values: Floats, geometry: Floats, sigma_m: Floats, clocks: Integers, systems: Systems, fit: Fit, tally: Integers
 ) -> None:
@@ -127,7 +127,7 @@ def _gather(
             counts[e], used_clocks[e] = n, p
 
 
-@register_jitable(error_model="numpy", inline="always", fastmath={"contract"})
+@register_jitable(error_model="numpy", forceinline=True, fastmath={"contract"})
 def _sees_every_fault(rows: Floats, weights: Floats, groups: Integers, n: int, fit: Fit) -> bool:
     if not least_squares(rows, weights, groups, n, fit):
         return False

@@ -45,7 +45,8 @@ class Station(Receivers, FaultShape):
 
     A trial is a fault-free lead, then the fault. `fault = "mde"` sizes it so that the mean of the specified statistic
     equals the specified MDE at the check, whatever the monitor under test does. With `observations`, windows of a
-    recording take the place of the simulation.
+    recording take the place of the simulation. The step and the ramp of the code and of the carrier can also be given
+    one by one, and `fault = 1` then injects them as they stand.
 
     Simulated errors are white code and carrier noise, Gauss-Markov multipath and a slow ionospheric drift. All scale
     with the elevation θ as 1 + (horizon_factor − 1)·exp(−θ/decay_deg). The default sigmas were chosen so that the
@@ -74,6 +75,7 @@ class Station(Receivers, FaultShape):
     states_mde: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
+        self._check_fault()
         simulated_only = {field.name for field in fields(Receivers)} - {"mask_deg"}
         idle = simulated_only if self.observations else {"orbits", "signal", "calibration_share"}
         for field in fields(self):
@@ -149,10 +151,21 @@ class Station(Receivers, FaultShape):
             ) from None
 
     @cached_property
+    def _response(self) -> float:
+        """The specified statistic's mean at the check, for a fault of size 1."""
+        statistic, when = self.specification.statistic, (self.timing.check, self.epoch_s)
+        step_m, ramp_m_per_s = self._divergence
+        return step_m * float(statistic.step_response(*when)) + ramp_m_per_s * float(statistic.ramp_response(*when))
+
+    @cached_property
     def _mde_fault_per_sigma(self) -> float:
-        statistic = self.specification.statistic
-        response = statistic.ramp_response if self.shape == "ramp" else statistic.step_response
-        return self.specification.mde_sigmas / float(response(self.timing.check, self.epoch_s))
+        # A fault that the statistic cannot see has no MDE. A search then starts from that of the code alone.
+        response = self._response
+        if not response:
+            statistic = self.specification.statistic
+            of_code = statistic.ramp_response if self.shape == "ramp" else statistic.step_response
+            response = float(of_code(self.timing.check, self.epoch_s))
+        return self.specification.mde_sigmas / abs(response)
 
     def mde_fault(self, elevation_rad: Floats | None) -> Floats:
         """The fault that brings the statistic's mean to the MDE at the check."""
@@ -162,17 +175,17 @@ class Station(Receivers, FaultShape):
         """(statistic − MDE)/(f·σ) at the check, (trials,), by the specified statistic and with its own σ."""
         specification, check = self.specification, self.timing.onset + self.timing.check
         mean, sigma = self.envelope.at(None if signals.elevation_rad is None else signals.elevation_rad[:, check])
-        reached = self.divergence_share * (specification.statistic.of(signals)[:, check] - mean) / sigma
+        reached = np.sign(self._response) * (specification.statistic.of(signals)[:, check] - mean) / sigma
         return (reached - specification.mde_sigmas) * self.envelope.margin / specification.inflation
 
     def _inject(self, signals: Ranging, fault: Fault, onset: int, rows: int) -> None:
         sizes, elevation_rad = np.empty(rows), signals.elevation_rad
         if fault != "mde":
             sizes[:] = fault
-        elif self.step_m or not self.divergence_share:
+        elif self.step_m or not self._response:
             raise InputError(
-                'No MDE is specified with `step_m`, or with target = "both", which leaves code minus carrier as it '
-                "is. Give the fault as a number."
+                "No MDE is specified with `step_m`, or for a fault that leaves code minus carrier as it is, as "
+                'target = "both" does. Give the fault as a number.'
             )
         else:
             sizes[:] = self.mde_fault(

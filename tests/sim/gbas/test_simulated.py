@@ -133,3 +133,25 @@ def test_the_day_has_four_receivers_and_faults_on_the_first_alone():
 def test_senseless_settings_are_refused(settings, message):
     with pytest.raises(InputError, match=message):
         trials(Station(**settings), 1, "mde")
+
+
+FOUR = {"code_step_m": 0.5, "code_ramp_m_per_s": -0.03, "carrier_step_m": -0.2, "carrier_ramp_m_per_s": 0.01}
+
+
+def test_code_and_carrier_take_any_step_and_ramp():
+    station = Station(**FOUR)
+    faulty, sound = (trials(station, 2, fault)[0] for fault in (2.0, 0.0))
+    time_s = (np.arange(station.timing.epochs) - station.timing.onset) * 0.5
+    for name, step_m, rate in (("code_m", 0.5, -0.03), ("carrier_m", -0.2, 0.01)):
+        expected_m = 2 * (time_s >= 0) * (step_m + rate * time_s)
+        np.testing.assert_allclose(getattr(faulty, name) - getattr(sound, name), [expected_m] * 2, atol=1e-7)
+    with pytest.raises(InputError, match="`target` would have no effect"):
+        Station(target="carrier", **FOUR)
+
+
+def test_four_values_are_scaled_together_to_the_mde():
+    station, count = Station(**FOUR), 1000
+    errors = station.injection_error(trials(station, count, "mde")[0]) * station.specification.inflation
+    assert abs(errors.mean()) < 4 / np.sqrt(count)
+    with pytest.raises(InputError, match="No MDE"):
+        trials(Station(code_step_m=1, carrier_step_m=1), 1, "mde")

@@ -44,6 +44,13 @@ def test_a_hundred_trials_are_inconclusive(tmp_path):
     assert any(note.startswith("Simulated signals") for note in results["INN-MISS"]["notes"])
 
 
+def test_the_functional_test_shows_each_run_and_claims_no_rate(tmp_path):
+    overrides = {"exhibit.functional.runs": 3, "algorithm.innovation.k_fa": 100}
+    text = report(gbas(tmp_path, "functional", overrides=overrides))
+    assert "function and no rate" in text and "could be 63%" in text  # 1 − 0.05^(1/3)
+    assert text.count(">none<") == 3
+
+
 def test_report_shows_the_published_times_and_crossover(tmp_path):
     text = report(gbas(tmp_path, "time-to-detect"))
     assert "0.02 m/s reaches the CCD monitor's MDE in 40 s (measured: 40." in text

@@ -104,7 +104,8 @@ def report(folder, only, overrides):
 def test_the_exhibits_say_what_they_measure(tmp_path):
     text = report(tmp_path, ["subsets", "scaling", "cost", "stanford", "araim-example"], {})
     assert re.search(r"is on satellite (\d) of 8. TLS excludes satellite \1", text)
-    assert re.search(r"In flops, .* is cheaper than the SVD at 6 satellites .{20,30} NOT cheaper .{13}at 16", text)
+    assert "with left vectors. In flops it is cheaper at every size" in text
+    assert "without left vectors. In flops it is NOT cheaper at 16 satellites" in text
     assert re.search(r"TLS, scale 1 /m [\d.]+ [\d.]+ 0 0 ", text) and "VPL 19.7 19.69" in text
 
 

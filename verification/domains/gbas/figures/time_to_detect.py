@@ -44,7 +44,7 @@ class TimeToDetect(ByMonitor):
 
     def draw(self, bench: Bench) -> list[Piece]:
         station, cases = station_of(bench, self.ramps), list(self.cases(bench))
-        if station.shape != "ramp" or not station.divergence_share:
+        if station.fault_unit != "m/s" or not station.divergence_share:
             raise InputError(f"[scenario.{self.ramps}] must inject a ramp that shows in code minus carrier.")
         if station.recorded_trials == 0:
             return ["The recording holds no window that is long enough for these ramps."]
