@@ -139,7 +139,7 @@ def run_preflight(experiment: Experiment) -> Preflight:
         recorded_trials=held,
         step=outcomes.step,
         has_limit_state=outcomes.closeness is not None and held is None,
-        tests=tuple(batch.detection.tests) if "detection" in vars(batch) else (),
+        tests=tuple(batch.detection.tests) if batch.has_detection else (),
         alarm_is_event=_alarm_is_event(outcomes),
         fitted=subject.needs_fit,
         reviews=callable(source.declared("review")),
@@ -158,9 +158,13 @@ def run_preflight(experiment: Experiment) -> Preflight:
 
 def _outputs(batch: Batch) -> dict[Method, Detection | Estimate]:
     """What the metric took from the algorithm or, if it made calls of its own, the algorithm's usual output."""
-    names: dict[Method, str] = {"score": "detection", "estimate": "estimate"}
-    if any(name in vars(batch) for name in names.values()):
-        return {method: vars(batch)[name] for method, name in names.items() if name in vars(batch)}
+    taken: dict[Method, Detection | Estimate] = {}
+    if batch.has_detection:
+        taken["score"] = batch.detection
+    if batch.has_estimate:
+        taken["estimate"] = batch.estimate
+    if taken:
+        return taken
     again = batch.at(batch.fault)
     return {"score": again.detection} if batch.subject.is_detector else {"estimate": again.estimate}
 
@@ -188,7 +192,7 @@ def _alarm_is_event(outcomes: Outcomes) -> bool | None:
 
 def _window_s(batch: Batch) -> float | None:
     interval_s = batch.signals.interval_s
-    if interval_s is None or "detection" not in vars(batch):
+    if interval_s is None or not batch.has_detection:
         return None
     judged = batch.watched() if batch.detection.judged is None else batch.watched() & batch.detection.judged
     # A detector that decides at every tenth epoch covers ten epochs with each decision.
@@ -198,7 +202,7 @@ def _window_s(batch: Batch) -> float | None:
 
 
 def _judged_share(batch: Batch) -> float:
-    if "detection" not in vars(batch) or batch.detection.judged is None:
+    if not batch.has_detection or batch.detection.judged is None:
         return 1.0
     return float(batch.detection.judged[batch.watched()].mean())
 

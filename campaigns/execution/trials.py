@@ -70,7 +70,7 @@ def run_trials(experiment: Experiment, start: int, stop: int, stream: str) -> Tr
         censored.append(np.zeros(len(draw), dtype=bool) if outcomes.censored is None else outcomes.censored)
         if outcomes.closeness is not None and outcomes.closeness.max() > closeness:
             closest, closeness = first + int(outcomes.closeness.argmax()), float(outcomes.closeness.max())
-        if "detection" in vars(batch):
+        if batch.has_detection:
             alarms.update({name: int(np.count_nonzero(peak >= 1.0)) for name, peak in batch.test_peaks.items()})
         if source.recorded_trials is not None:
             features.append(_features(batch, outcomes))
@@ -95,5 +95,5 @@ def _features(batch: Batch, outcomes: Outcomes) -> Floats:
     signals = np.ma.masked_invalid(batch.signals.values.reshape(len(batch), -1).astype(float))
     graded = outcomes.closeness
     if graded is None:
-        graded = batch.peak_score if outcomes.values.dtype == bool and "detection" in vars(batch) else outcomes.values
+        graded = batch.peak_score if outcomes.values.dtype == bool and batch.has_detection else outcomes.values
     return np.column_stack([outcomes.values, graded, signals.mean(axis=1).filled(0.0), signals.std(axis=1).filled(0.0)])

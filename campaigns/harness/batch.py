@@ -83,6 +83,16 @@ class Batch:
         """The estimator's checked output."""
         return self.subject.estimate(self._seen_by_algorithm)
 
+    @property
+    def has_detection(self) -> bool:
+        """Whether `detection` has been asked for, so that reading it runs nothing."""
+        return "detection" in vars(self)
+
+    @property
+    def has_estimate(self) -> bool:
+        """The same for `estimate`."""
+        return "estimate" in vars(self)
+
     def watched(self, epochs: int | None = None) -> Flags:
         """The evaluation window, (trials, epochs). Give `epochs` for an output with fewer epochs than the signals."""
         return checked_window(self._source.name, self.truth, len(self), epochs or self.signals.values.shape[1])

@@ -65,7 +65,7 @@ class CheckedMetric:
 
     def _checked_by_epoch(self, returned: Any, batch: Batch) -> Floats:
         by_epoch = real_array(self.name, "by_epoch", returned)
-        expected = (batch.estimate if "estimate" in vars(batch) else batch.signals).values.shape[:2]
+        expected = (batch.estimate if batch.has_estimate else batch.signals).values.shape[:2]
         if by_epoch.shape not in (expected, batch.signals.values.shape[:2]):
             raise PluginError(
                 f"Metric {self.name} returned by_epoch of shape {by_epoch.shape}; expected (trials, epochs) = "

@@ -243,7 +243,7 @@ def _run_trial(experiment: Experiment, trial: int | None, noise: np.ndarray | No
     outcomes = metric.measure(batch)
     value = float(outcomes.values[0])
     value = value**0.5 if metric.traits.kind == "rms" else value
-    if "estimate" in vars(batch) and "detection" not in vars(batch):  # of a filter with a gate, show what was judged
+    if batch.has_estimate and not batch.has_detection:  # of a filter with a gate, show what was judged
         batch.subject = batch.subject.only_estimating()
     # A second batch, since the algorithm may have overwritten the first one's signals.
     parts = trial_columns(batch.at(experiment.fault).signals, batch)

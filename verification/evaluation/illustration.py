@@ -84,7 +84,7 @@ class Illustration:
         time_label = "epoch" if batch.signals.interval_s is None else "time (days)" if in_days else "time (s)"
         onset = float(np.ravel(batch.truth.onset)[0] * step * epochs / given) if batch.fault else None
         times, watched, alarms = np.arange(epochs) * step, batch.watched(epochs)[0], []
-        is_score = outcomes.by_epoch is None and "detection" in vars(batch)
+        is_score = outcomes.by_epoch is None and batch.has_detection
         if is_score and outcomes.step:
             alarms = np.flatnonzero(alarm_flags(batch.detection)[0] & watched & (times >= (onset or 0.0))).tolist()
         return Trace(times, time_label, lines, watched, onset, is_score, label, alarms[0] if alarms else None)
@@ -95,11 +95,11 @@ def _lines(batch: Batch, outcomes: Outcomes, entry: Entry) -> tuple[str, dict[st
     if outcomes.by_epoch is not None:
         values = outcomes.by_epoch[0]
         return wording.metric_label(entry, of_trials=True), {"": np.sqrt(values) if entry["kind"] == "rms" else values}
-    if "detection" in vars(batch):
+    if batch.has_detection:
         scores = batch.detection.tests or {"": batch.detection.score}
         return "score", {name: judged_score(replace(batch.detection, score=one))[0] for name, one in scores.items()}
     truth = batch.truth.values
-    if "estimate" not in vars(batch) or truth is None or truth.shape != batch.estimate.values.shape:
+    if not batch.has_estimate or truth is None or truth.shape != batch.estimate.values.shape:
         return "", {}
     errors = (valid_values(batch.estimate) - truth)[0].reshape(truth.shape[1], -1)
     # Columns need not share a unit, and only the metric knows which of them it took.

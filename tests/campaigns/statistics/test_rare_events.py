@@ -247,7 +247,10 @@ def test_a_yes_or_no_sign_test_passes_only_by_name(tmp_path):
 
 def test_a_rule_for_a_stuck_sensor_passes_only_by_name(tmp_path):
     quiet = "(2e-4 / (x * x).sum(axis=1))[:, None] + 0 * x"
-    follows_the_advice(named_or_not(tmp_path, 4, 9e-6, quiet=quiet, size="abs(x).max(axis=1, keepdims=True) / 7 + 0 * x"), special.chdtr(4, 2e-4))
+    follows_the_advice(
+        named_or_not(tmp_path, 4, 9e-6, quiet=quiet, size="abs(x).max(axis=1, keepdims=True) / 7 + 0 * x"),
+        special.chdtr(4, 2e-4),
+    )
 
 
 @pytest.mark.parametrize("step", [0.25, 0.5])
