@@ -28,6 +28,8 @@ _TIME = re.compile(r"time|timestamp|stamp|datetime|elapsed|elapsedtime|seconds|m
 _PERHAPS_TIME = re.compile(
     r"ts?|secs?|[mun]s|date|epoch|xvalue|zeit|temps|tiempo|.*(time|stamp|elapsed|millis|unix|utc).*"
 )
+# A clock's own error is in units of time too, and drifts one way.
+_MEASURES_A_TIME = re.compile(r"err|offset|bias|diff|delta|delay|drift|phase|interval|latency|resid|duration|period")
 _WEEK = re.compile(r"(gps)?week")
 _RISING_SHARE = 0.95  # a logger may restart now and then
 _GOOD_ADVANCE = 0.5
@@ -131,12 +133,13 @@ class _Search:
                 yield from (partial(self.stated, [c]) for c in self.columns if pattern.fullmatch(c.key))
         if self._dates and self._times_of_day:
             yield self._calendar
-        if (parts := dated.named_parts(self.columns)) and all(map(table.holds_numbers, parts.values())):
+        if parts := dated.named_parts(table, self.columns):
             yield partial(dated.parts_clock, table, parts, next(iter(self._dates), None))
         yield from (partial(self._count, column) for column in self._numeric(lambda c: _TIME.fullmatch(c.key)))
         yield self._calendar
         yield self._geodetic_days
-        yield from (partial(self._if_rising, column) for column in self._numeric(_may_be_time))
+        if len(table.columns) > 1:
+            yield from (partial(self._if_rising, column) for column in self._numeric(_may_be_time))
         if not table.names:
             yield partial(dated.unnamed_parts_clock, table, self.columns)
         if not table.names and len(self.columns) > 1:
@@ -157,7 +160,7 @@ class _Search:
             return self._count(first)
         if len(columns) == 2 and re.search("nanosec|nsec", name_key(columns[1].header) + columns[1].key):
             return with_nanoseconds(table, *columns)
-        parts = dated.named_parts(columns)
+        parts = dated.named_parts(table, columns)
         if len(parts) < len(columns):
             parts = dated.parts_in_order(table, columns)
         if len(parts) < len(columns):
@@ -225,7 +228,7 @@ class _Search:
         columns = [self.table.columns[column.index] for column in clock.columns]
         rest = [column for column in self.columns if column not in columns]
         columns += [column for column in rest if column in self._dates or column in self._times_of_day]
-        columns += dated.named_parts(rest).values()
+        columns += dated.named_parts(self.table, rest).values()
         columns += [self.table.columns[part.index] for parts in export_clocks(self.table) for part in parts]
         for column in self._numeric(lambda c: c in rest and (_may_be_time(c) or _WEEK.fullmatch(c.key))):
             if _TIME.fullmatch(column.key) or self._keeps_step(column, clock):
@@ -238,13 +241,18 @@ class _Search:
             steps = np.diff(self.table.numbers(column, allow_missing=True)) * np.sign(np.diff(clock.ticks))
         except InputError:
             return False
+        unit_s = stated_unit_s(column) if clock.in_seconds else None
+        if unit_s and 0 < 10 * unit_s * np.nansum(steps) < np.ptp(known(clock.ticks)):  # too slow for a clock
+            return False
         if column.key == "t":  # a temperature that warms up in steps does not fall either
             return bool((steps > 0).all())
         return bool((steps < 0).sum() < (1 - _RISING_SHARE) * (steps > 0).sum())
 
 
 def _may_be_time(column: Column) -> bool:
-    if column.key == "t" and column.unit and not stated_unit_s(column):
+    """By its name or, as the first column, by its unit."""
+    has_time_unit = bool(column.unit and stated_unit_s(column))
+    if _MEASURES_A_TIME.search(column.key) or (column.key == "t" and column.unit and not has_time_unit):
         return False
-    patterns = (*_ABSOLUTE, _TIME, _PERHAPS_TIME)
-    return any(pattern.fullmatch(column.key) for pattern in patterns) or bool(column.unit and stated_unit_s(column))
+    is_named = any(pattern.fullmatch(column.key) for pattern in (*_ABSOLUTE, _TIME, _PERHAPS_TIME))
+    return is_named or (has_time_unit and column.index == 0)

@@ -21,8 +21,8 @@ _COUNTER = 2**32
 _EPOCHS_S = (6e8, 4.2e9)  # the years 1989 to 2103, counted from 1970
 _LATEST_S = 1e11  # no count of seconds gets this far
 _LARGEST = 1e20
-_SPREADSHEET_EPOCH = np.datetime64("1899-12-30", "us")
-_SPREADSHEET_DAYS = (30_000, 55_000)  # the years 1982 to 2050
+_FIRST_DAY, _DAYS = np.datetime64("1982-02-18", "us"), 25_000  # up to the year 2050
+_FIRST_DAY_NUMBERS = (30_000, 723_960)  # that day to a spreadsheet, and to MATLAB
 _LOGGING_INTERVALS_S = np.array([1, 2, 5, 10, 15, 20, 30, 60, 120, 300, 600, 900, 1800, 3600])
 
 
@@ -56,6 +56,11 @@ def count_clock(table: Table, column: Column, unit: str | None, second_clock: Ca
         raise InputError(f"{table.path}, {column.label} states another unit than time_unit = {unit!r}. Remove the key.")
     if unit:
         factor = _UNITS_S[unit]
+    elif factor is None and _holds_hhmmss(counts):
+        seconds = counts // 10_000 * 3600 + counts // 100 % 100 * 60 + counts % 100
+        note = f"{table.path}, {column.label} states no unit, and is taken as hhmmss. If it is a count, set time_unit."
+        ticks = unwrapped(seconds.round(6), DAY_S, DAY_S / 2)
+        return Clock(Kind.TIME_OF_DAY, (column,), ticks, system=system_of(column), notes=(note,))
     elif factor is None:
         unit, reason = _assumed_unit(column, counts, second_clock())
         notes = (f"{table.path}, {column.label} states no unit, {reason}. To state it, set time_unit (s, ms, us, ns).",)
@@ -128,7 +133,7 @@ def _assumed_unit(column: Column, counts: Floats, second: Clock | None) -> tuple
             epoch = "the GPS epoch" if system_of(column) == "gps" else "1970"
             return unit, f"and by its size is taken as {_NAMES[unit]} since {epoch}"
     if _holds_day_numbers(column, counts):
-        return "d", "and by its size is taken as a spreadsheet's day numbers"
+        return "d", "and by its size is taken as the day numbers of a spreadsheet or of MATLAB"
     if abs(middle) > _LATEST_S:
         return None, "and is too large for seconds, so the rate is unknown"
     if column.unit and re.search(r"sample|tick|count|frame|cycle", column.unit, re.I):
@@ -136,20 +141,34 @@ def _assumed_unit(column: Column, counts: Floats, second: Clock | None) -> tuple
     return "s", "and is taken as seconds"
 
 
+def _holds_hhmmss(counts: Floats) -> bool:
+    """Whether the counts go from 59 to the next hundred, as seconds do, again and again."""
+    counts = known(counts)
+    if len(counts) < 2 or counts[-1] >= 240_000 or (counts[:200] % 100 >= 60).any() or (counts % 100 >= 60).any():
+        return False
+    minutes = np.unique(counts // 100)
+    return len(minutes) >= 3 and bool((minutes % 100 < 60).all()) and usual_step(np.diff(counts)) <= 20
+
+
+def _day_of(number: float) -> np.datetime64 | None:
+    days = [int(number) - first for first in _FIRST_DAY_NUMBERS if 0 < number - first < _DAYS]
+    return _FIRST_DAY + np.timedelta64(days[0], "D") if days else None
+
+
 def _holds_day_numbers(column: Column, counts: Floats) -> bool:
-    if not _SPREADSHEET_DAYS[0] < _middle(counts) < _SPREADSHEET_DAYS[1]:
+    if _day_of(_middle(counts)) is None:
         return False
     if "date" in column.key:
         return True
     step_s = usual_step(np.diff(known(counts))) * DAY_S
-    return bool((np.abs(step_s / _LOGGING_INTERVALS_S - 1) < 0.005).any())
+    # Read as seconds, a step of under a second would be a rate of over 86 kHz, ten hours after the start.
+    return bool(step_s < 1 or (np.abs(step_s / _LOGGING_INTERVALS_S - 1) < 0.005).any())
 
 
 def _scaled(column: Column, counts: Floats, factor: float, notes: tuple[str, ...]) -> Clock:
     middle, system = _middle(counts), system_of(column)
-    if factor == DAY_S and _SPREADSHEET_DAYS[0] < middle < _SPREADSHEET_DAYS[1]:
-        origin = _SPREADSHEET_EPOCH + np.timedelta64(int(middle), "D")
-        return Clock(Kind.DATES, (column,), ((counts - int(middle)) * DAY_S).round(3), origin, system, notes)
+    if factor == DAY_S and (origin := _day_of(middle)) is not None:
+        return Clock(Kind.DATES, (column,), ((counts - int(middle)) * DAY_S).round(4), origin, system, notes)
     if factor < 1 and system != "gps" and _is_epoch(middle * factor):
         start_s, per_second = int(middle * factor), round(1 / factor)
         origin = UNIX_EPOCH + np.timedelta64(start_s, "s")

@@ -35,17 +35,19 @@ _USUAL_ORDER = ("year", "month", "day", "hour", "minute", "second")
 _DAY_NAMES = re.compile(r"date|datetime|ymd|yyyymmdd|datum")
 _HMS_NAMES = re.compile(r"(utc)?time(utc)?|utc|hms|hhmmss")
 _ORDER_WORDS = {"dmy": "day", "mdy": "month", "ymd": "year"}
+_HOUR_S = 3600.0
 _EVEN_STEPS = 2.5
+_DAMAGED = 0.01  # of the rows
 _MOST_LEADING, _SAMPLED_ROWS = 3, 500
 
 
 def _middle_text(table: Table, column: Column) -> str:
-    return cells_of(table, column).text(len(table) // 2).removesuffix(".0")
+    return cells_of(table, column).text(len(table) // 2)
 
 
 def holds_dates(table: Table, column: Column) -> bool:
     """Digits alone are a date if they go down to the minute, as in 202401311230, or if the name says so."""
-    text = _middle_text(table, column)
+    text = _middle_text(table, column).removesuffix(".0")
     if text.isdecimal():
         is_named = bool(_DAY_NAMES.fullmatch(column.key))
         is_timed = len(text) > 8 and text[:2] in ("19", "20") and bool(re.search("time|date|^$", column.key))
@@ -102,10 +104,11 @@ def _date_clock(table: Table, dates: Column, time_of_day: Column | None) -> Cloc
 
 def time_of_day_clock(table: Table, column: Column) -> Clock:
     seconds = parse_seconds_of_day(cells_of(table, column).as_text())
-    return Clock(Kind.TIME_OF_DAY, (column,), unwrapped(seconds, DAY_S, DAY_S / 2), system=system_of(column))
+    period_s = _HOUR_S if re.fullmatch(r"\d+:\d\d[.,]\d+", _middle_text(table, column)) else DAY_S
+    return Clock(Kind.TIME_OF_DAY, (column,), unwrapped(seconds, period_s, period_s / 2), system=system_of(column))
 
 
-def named_parts(columns: Sequence[Column]) -> dict[str, Column]:
+def named_parts(table: Table, columns: Sequence[Column]) -> dict[str, Column]:
     """The columns that are named year, month and so on, if they make a date or a time of day."""
     free, parts = list(columns), {}
     for part, (names, _, _) in _PARTS.items():
@@ -115,9 +118,10 @@ def named_parts(columns: Sequence[Column]) -> dict[str, Column]:
             names = "month"  # with no year, mm is the minute
         if part == "day of the year" and ("day" in parts or "year" not in parts):
             continue
-        if found := [column for column in free if re.fullmatch(f"({names})s?", _part_name(column))]:
-            parts[part] = found[0]
-            free.remove(found[0])
+        named = (column for column in free if re.fullmatch(f"({names})s?", _part_name(column)))
+        if found := next((column for column in named if _holds(table, column, part)), None):
+            parts[part] = found
+            free.remove(found)
     has_day = "day" in parts or "day of the year" in parts
     if has_day and ("year" in parts or "hour" in parts):
         return parts
@@ -164,14 +168,19 @@ def unnamed_parts_clock(table: Table, columns: Sequence[Column]) -> Clock | None
 
 
 def _holds(table: Table, column: Column, part: str) -> bool:
-    """By a sample of the rows, since most columns that are asked are readings."""
+    """By most of a sample of the rows: a damaged cell is reported when the column is read."""
     sample = table.select(slice(None, None, len(table) // _SAMPLED_ROWS + 1))
     try:
-        return (
-            sample.holds_numbers(column) and not _wrong_values(sample.numbers(column, allow_missing=True), part).any()
-        )
+        return sample.holds_numbers(column) and _wrong_values(_values(sample, column, part), part).mean() < _DAMAGED
     except InputError:
         return False
+
+
+def _values(table: Table, column: Column, part: str) -> Floats:
+    values = table.numbers(column, allow_missing=True)
+    if part == "year" and column.header:  # with no name, two digits could be anything
+        return np.where(values < 100, values + np.where(values < 69, 2000, 1900), values)
+    return values
 
 
 def _wrong_values(values: Floats, part: str) -> np.ndarray:
@@ -203,9 +212,7 @@ def parts_clock(table: Table, parts: dict[str, Column], dates: Column | None = N
 
 
 def _part(table: Table, column: Column, part: str) -> Floats:
-    values = table.numbers(column, allow_missing=True)
-    if part == "year":
-        values = np.where(values < 100, values + np.where(values < 69, 2000, 1900), values)
+    values = _values(table, column, part)
     if (wrong := _wrong_values(values, part)).any():
         raise table.error(int(wrong.argmax()), column, f"is no {part}. Correct it, or set time_column.")
     return values

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..signals import Flags, Floats, Integers
+from ..units import DAY_S
 from .cells import MISSING, Bytes, Cells, as_strings
 
 DateOrder: TypeAlias = Literal["dmy", "mdy", "ymd"]
@@ -23,7 +24,11 @@ _MONTHS = {name[:size]: k for k, name in enumerate(_MONTH_NAMES.split(), 1) for 
 _NAME = f"(?P<name>{'|'.join(_MONTHS)})"
 _ZONE = r" ?(?P<zone>z|utc|gmt|(?:utc|gmt)?(?P<sign>[+-])(?P<zone_hour>99)(?::?(?P<zone_minute>99))?)"
 _FRACTION = r"(?:[.,](?P<fraction>9+))?"
-_CLOCK = rf"(?P<hour>99?):(?P<minute>99)(?::(?P<second>99){_FRACTION})?(?: ?(?P<half>[ap])m)?(?:{_ZONE})?"
+_ZONE_NAME = r" (?:[a-z]{1,2}[sde]|[a-z]es)t"  # as in CEST. Such names are not unique, so the time stays local
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?"
+# A real-time clock's sketch prints 9:5:3 for 09:05:03.
+_HMS = rf"(?P<hour>99?):(?P<minute>99|9(?=:))(?::(?P<second>99?){_FRACTION})?"
+_CLOCK = rf"{_HMS}(?: ?(?P<half>[ap])m)?(?:{_ZONE}|{_ZONE_NAME})?"
 _COMPACT_CLOCK = rf"(?P<hour>99)(?P<minute>99)(?:(?P<second>99){_FRACTION})?(?:{_ZONE})?"
 _COMPACT = r"(?P<year>9999)(?P<month>99)(?P<day>99)"
 # The fields a, b and c are those whose meaning depends on the order.
@@ -36,14 +41,16 @@ _DATES = (
     rf"(?P<a>99?)[-/. ]*{_NAME}[-/. ]*(?P<c>99)",
     _COMPACT,
 )
-_STAMPS = [re.compile(rf"{date}(?:(?:t|_|,?\s+){_CLOCK})?") for date in _DATES]
+_STAMPS = [re.compile(rf"{_WEEKDAY}{date}(?:(?:t|_|,?\s+){_CLOCK})?") for date in _DATES]
 _STAMPS.append(re.compile(rf"{_COMPACT}[t_ -]?{_COMPACT_CLOCK}"))
+_STAMPS.append(re.compile(rf"{_WEEKDAY}{_NAME} +(?P<day>99?) {_CLOCK} (?P<year>9999)"))  # C's ctime
 _CLOCKS = [re.compile(_CLOCK), re.compile(r"(?P<hour>99)(?P<minute>99)(?P<second>99)" + _FRACTION)]
 # A time that has no date may be a duration, and pass 24 hours.
-_DURATION = re.compile(rf"(?P<hour>9{{1,4}}):(?P<minute>99?):(?P<second>99?){_FRACTION}")
+_DURATION = re.compile(rf"(?:(?P<day>9{{1,3}}) days?,? )?(?P<hour>9{{1,4}}):(?P<minute>99?):(?P<second>99?){_FRACTION}")
 # Some loggers set off the milliseconds by a third colon.
 _WITH_MILLISECONDS = r"(?P<hour>99?):(?P<minute>99):(?P<second>99):(?P<fraction>999)"
-_CLOCKS += [_DURATION, re.compile(_WITH_MILLISECONDS)]
+_MINUTES = re.compile(r"(?P<minute>99?):(?P<second>99)[.,](?P<fraction>9+)")  # all that a spreadsheet shows of a stamp
+_CLOCKS += [_DURATION, _MINUTES, re.compile(_WITH_MILLISECONDS)]
 _STAMPS += [re.compile(rf"{date}[t_ ]{_WITH_MILLISECONDS}") for date in _DATES[:2]]
 # The stamps of rostopic and of file names.
 _STAMPS.append(re.compile(rf"{_DATES[0]}[-/_ ](?P<hour>99)[-:](?P<minute>99)[-:](?P<second>99){_FRACTION}"))
@@ -86,7 +93,8 @@ def parse_seconds_of_day(cells: Cells) -> Floats:
     """Times with no date, with NaN for a missing cell or a word."""
     fields = _fields(cells, _CLOCKS, _NO_TIME, words_are_missing=True)
     present = fields["present"] == 1
-    return np.where(present, _microseconds(cells, fields, present, last_hour=9999) / 1e6, np.nan)
+    seconds = _microseconds(cells, fields, present, last_hour=9999) / 1e6 + DAY_S * np.maximum(fields["day"], 0)
+    return np.where(present, seconds, np.nan)
 
 
 def _match(shape: str, patterns: list[re.Pattern[str]]) -> re.Match[str] | None:

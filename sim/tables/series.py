@@ -20,6 +20,7 @@ _NAMES_A_SERIES = re.compile(
     rf"{_NAMES_A_SOURCE.pattern}|(node|signal|topic|location|measurement)(id)?|name|id|instance|depth"
 )
 _ZONE = re.compile(r"[A-Z]{1,3}[SDE]T|[A-Z]ES?Z|GMT|(UTC|GMT)?[+-]\d\d?(:?\d\d)?")
+_STATUS = re.compile(r"ok|good|valid|normal|on|true", re.I)
 _MOST_SERIES = 1000
 _LONGEST_LABEL = 200
 _SAMPLED_ROWS = 200
@@ -95,8 +96,8 @@ def _labels(column: Column, cells: Cells | Values) -> Labels | None:
     if not 2 <= len(firsts) <= min(_MOST_SERIES, len(keys) / 2):
         return None
     names = [cells.text(row) for row in firsts.tolist()]
-    # A column that is empty in some rows holds remarks or events, and summer time is no other series.
-    if not all(names) or "nan" in names or all(map(_ZONE.fullmatch, names)):
+    # A column that is empty in some rows holds remarks or events, and neither summer time nor a status is a series.
+    if not all(names) or "nan" in names or all(map(_ZONE.fullmatch, names)) or any(map(_STATUS.fullmatch, names)):
         return None
     return Labels((column,), codes, names)
 

@@ -19,7 +19,8 @@ from ...tables.reader import open_table
 from ...tables.time_axis import TimeAxis, time_axis
 from ..log import SensorLog, ages_after
 
-_ROW_NUMBER_NAMES = ("", "index", "row", "sample", "n", "no", "nr", "id", "epoch", "unnamed0", "record")
+_INDEX_NAMES = ("", "index", "row", "unnamed0", "record")  # these may skip the rows that were filtered out
+_ROW_NUMBER_NAMES = (*_INDEX_NAMES, "sample", "n", "no", "nr", "id", "epoch")
 _FEWEST_COUNTED = 20
 _COUNTED_SHARE = 0.9  # a counter may wrap, or skip lost rows
 _TOGETHER_SHARE = 0.9  # of the first column's rows, which a column that is logged with it has too
@@ -156,7 +157,7 @@ def _log(
 
 def _counts_rows(table: Table, column: Column, values: Floats) -> bool:
     steps = np.diff(values)
-    if table.names and column.key in _ROW_NUMBER_NAMES and ((steps > 0) & (steps % 1 == 0)).all():
+    if table.names and column.key in _INDEX_NAMES and ((steps > 0) & (steps % 1 == 0)).all():
         return True
     if len(steps) >= _FEWEST_COUNTED:
         return bool((steps == 1).mean() >= _COUNTED_SHARE)

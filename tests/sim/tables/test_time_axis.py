@@ -54,6 +54,10 @@ def advice(text):
         ("Date,Time", lambda k: f"{at(k):%Y/%m/%d,%H:%M:%S.%f}", None),
         ("Date,Time", lambda k: f"{at(k):%d.%m.%Y,%H:%M:%S.%f}", "the day is taken to come first"),
         ("YY,MM,DD,hh,mm,ss", lambda k: f"{at(k):%y,%m,%d,%H,%M,%S.%f}", None),
+        ("time", lambda k: f"{at(k):%M:%S.%f}", None),
+        ("time", lambda k: f"{at(k):%a %b %d %H:%M:%S.%f %Y}", None),
+        ("time", lambda k: f"{at(k):%Y-%m-%d %H:%M:%S.%f} CEST", None),
+        ("time", lambda k: f"{at(k).day} days {at(k):%H:%M:%S.%f}", None),
         ("Day,Month,Hour,Min,Sec", lambda k: f"{at(k):%d,%m,%H,%M,%S.%f}", None),
         ("Year,DOY,Hour,Minute,Second,ms", lambda k: f"{at(k):%Y,%j,%H,%M,%S,%f}"[:-3], None),
         ("header.stamp.sec,header.stamp.nanosec", lambda k: f"{(UNIX_MS + 10 * k) // 1000},{at(k):%f}000", None),
@@ -68,6 +72,27 @@ def test_every_domain_finds_100_hz(save, header, time, warning):
     for notes in (sensor.notes, imu.warnings, record.warnings):
         said = [note for note in notes if "To state it" in note]
         assert len(said) == (warning is not None) and all(warning in note for note in said)
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "columns"),
+    [
+        ("phase (ns)", lambda k, x: 2 * k + x, ("phase (ns)",)),
+        (
+            "time (s),clock bias (ns),time_error (ns)",
+            lambda k, x: f"{k},{2 * k + x},{3 * k + x}",
+            ("clock bias (ns)", "time_error (ns)"),
+        ),
+        ("time (s),hour,min", lambda k, x: f"{k},{k // 60},{x}", ("hour", "min")),
+        ("time (s),sensor,x", lambda k, x: f"{k},{'OK' if k % 50 else 'WARN'},{x}", ("x",)),
+        ("time,x", lambda k, x: f"{at(k + 1, 1):%H%M%S},{x}", ("x",)),
+        ("time,x", lambda k, x: f"2024/5/17 9:{k // 60}:{k % 60},{x}", ("x",)),
+    ],
+    ids=range(6),
+)
+def test_a_reading_is_not_taken_for_a_clock_nor_a_clock_for_a_reading(save, header, row, columns):
+    log = Recorded(save(header, (str(row(k, LEVELS[k])) for k in range(200)))).log
+    assert (log.columns, len(log.stretches()), log.interval_s) == (columns, 1, 1 if "," in header else None)
 
 
 def test_a_stated_unit_replaces_the_assumption_but_not_the_header(save):
