@@ -19,6 +19,7 @@ from ..units import MICRO_G
 from .antennas import AttitudeSolver, attitude_solver, first_angle_seen
 from .error_model import ErrorModel
 from .faults import FaultSensor, FixFaultKind, dragged_off, frozen, imu_fault_of, unit_and_scale, with_imu_fault
+from .fix_filter import filtered_fixes
 from .formats.error_files import read_error_terms
 from .frames import (
     ANGLE_COLUMNS,
@@ -86,6 +87,9 @@ class Mission(ABC):
         field(default=0.0, kw_only=True)
     )
     fault_sensor: FaultSensor = field(default=None, kw_only=True)
+    fix_filter_m_per_s_per_sqrt_s: Annotated[
+        Positive | None, "take the fixes from a GPS Kalman filter that allows for this random walk of the velocity"
+    ] = field(default=None, kw_only=True)
 
     truth_unit: ClassVar[str] = "m"
     truth_names: ClassVar[tuple[str, ...]] = STATE_NAMES
@@ -161,7 +165,9 @@ class Mission(ABC):
     def notes(self) -> tuple[str, ...]:
         """What the model leaves out, to be shown beside every result."""
         notes = []
-        if self.satellites and not self.multipath_m:
+        if self.fix_filter_m_per_s_per_sqrt_s:
+            notes.append("The fixes come from a GPS filter, so their errors last from one epoch to the next.")
+        elif self.satellites and not self.multipath_m:
             notes.append("GPS errors are white here. Errors that persist, as with `multipath_m`, do not average out.")
         if self.antennas_m and not self.antenna_multipath_m:
             notes.append("The antennas have no multipath, which limits real ones. See `antenna_multipath_m`.")
@@ -249,12 +255,15 @@ class Mission(ABC):
         faulty = self._add_range_fault(range_errors, pick[:, 0], fault)
         fixes = self._antenna + (view.solution @ range_errors[..., :2]).swapaxes(2, 3).reshape(trials, -1, 6)
         fixes[:, ~view.solvable] = np.nan
+        fix_covariance = np.kron(np.diag(receiver.sigmas[:2] ** 2), view.dilution).astype(float)
+        if self.fix_filter_m_per_s_per_sqrt_s:
+            fixes, fix_covariance = filtered_fixes(fixes, fix_covariance, self.fix_filter_m_per_s_per_sqrt_s)
         start, disturbance = start * self.error_model.start, self._gravity_disturbance(gravity.reshape(trials, 3, -1))
         ideal, (attitude_rad, attitude_covariance) = self._sensed(disturbance), self._measured_attitude(antennas)
         signals = InertialSignals(
             fixes,
             1.0,
-            fix_covariance=np.kron(np.diag(receiver.sigmas[:2] ** 2), view.dilution).astype(float),
+            fix_covariance=fix_covariance,
             times_s=np.arange(len(states), dtype=float),
             increments=self.error_model.measured(ideal, imu, self.rate_hz),
             imu_times_s=np.arange(self.duration_s * self.rate_hz + 1) / self.rate_hz - self.time_offset_s,
