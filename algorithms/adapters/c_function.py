@@ -12,7 +12,9 @@ from ...sim.errors import InputError, PluginError
 from ...sim.signals import Signals
 from ..outputs import Detection
 from .adapter import WarmUp
+from .c_code.c_types import CType, Number, Pointer, numbers_in
 from .c_code.code import Code, Flags, Folder, LibraryFile, Sources
+from .c_code.debug_info import DebugInfo
 from .c_code.library import Library
 from .inputs import Inputs, imu_steps, numeric_inputs
 
@@ -92,7 +94,29 @@ class CFunction:
 
 @cache
 def _function(library: Library, name: str) -> Any:
-    function = library.function(name)
+    function, declared = library.function(name), DebugInfo(library.content).function(name)
+    if declared is not None and not _has_the_form([argument.type for argument in declared.arguments]):
+        raise InputError(
+            f"{name} in {library.name} has other arguments than (const double *values, size_t epochs, size_t channels, "
+            'const double *parameters, double *score). Wrap it in a function that has those, or use "c_step".'
+        )
     function.argtypes = [ctypes.c_void_p, ctypes.c_size_t, ctypes.c_size_t, ctypes.c_void_p, ctypes.c_void_p]
     function.restype = ctypes.c_int
     return function
+
+
+def _has_the_form(arguments: list[CType]) -> bool:
+    checks = _may_point_to_doubles, _is_integer, _is_integer, _may_point_to_doubles, _may_point_to_doubles
+    return len(arguments) == len(checks) and all(check(one) for check, one in zip(checks, arguments, strict=True))
+
+
+def _may_point_to_doubles(ctype: CType) -> bool:
+    """A structure of them, or void, is the user's own business."""
+    if not isinstance(ctype, Pointer):
+        return False
+    numbers = numbers_in(ctype.target)
+    return numbers is None or numbers[0].dtype == np.float64
+
+
+def _is_integer(ctype: CType) -> bool:
+    return isinstance(ctype, Number) and ctype.dtype.kind in "iu"

@@ -60,9 +60,10 @@ class CStep(Adapter):
     wraps: ClassVar[str] = "C code"
 
     def __post_init__(self) -> None:
-        for key in ("init", "step"):
-            if not getattr(self, key):
-                raise InputError(f"the key {key!r} is missing. Add it.")
+        if not self.init:
+            raise InputError("the key 'init' is missing. Add it. Code that needs none can name an empty function.")
+        if not self.step:
+            raise InputError("the key 'step' is missing. Add it.")
         code = Code.of(self.library, self.sources, self.flags, self.folder)
         settings, snapshot = pickle.dumps(vars(self)), code.load().snapshot
         headers = self._declarations(code, snapshot).snapshot

@@ -128,16 +128,15 @@ class _Model:
         """What to say of a period or a step that is not the signals' interval."""
         name, period_s = self._binary.name, self._binary.period_s
         remarks = []
-        if interval_s is not None and not _is_same(step_s, interval_s):
+        if interval_s is None:
+            remarks.append(f"The signals have no interval. The FMU advances {step_s:g} s for each epoch.")
+        elif not _is_same(step_s, interval_s):
             remarks.append(f"By step_s, the FMU advances {step_s:g} s for each {interval_s:g} s of the signals.")
         if period_s is None or _is_same(period_s, step_s):
             return remarks
         declared = f"{name} declares a period of {period_s:g} s, and gets a sample every {step_s:g} s."
         if period_s < step_s:
-            return [
-                *remarks,
-                f"{declared} So it may take each one {step_s / period_s:.3g} times.",
-            ]
+            return [*remarks, f"{declared} So it may take each one {step_s / period_s:.3g} times."]
         if self._binary.fixed_period_s is None and probe.takes_every_sample(step_s, period_s):
             return [*remarks, f"{declared} A probe found that it takes each all the same."]
         if self._settings.step_s is None:

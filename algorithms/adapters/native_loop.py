@@ -19,12 +19,41 @@ _DOUBLE = np.dtype(np.float64)
 
 
 @dataclass(frozen=True)
+class Bits:
+    """A bit field, which starts `shift` bits above the lowest of its first byte."""
+
+    shift: int
+    width: int
+
+    @property
+    def size_bytes(self) -> int:
+        return (self.shift + self.width + 7) // 8
+
+
+@dataclass(frozen=True)
 class Cell:
     """One number in memory. With `base`, its address counts from the pointer that this other cell holds."""
 
     address: int
     dtype: np.dtype[Any]
     base: "Cell | None" = None
+    bits: Bits | None = None
+
+    @property
+    def type_name(self) -> str:
+        return str(self.dtype) if self.bits is None else f"{self.dtype} : {self.bits.width}"
+
+    @property
+    def limits(self) -> tuple[int, int]:
+        """The lowest and the highest value of an integer or a boolean."""
+        width = 8 * self.dtype.itemsize if self.bits is None else self.bits.width
+        if self.dtype.kind == "i":
+            return -(2 ** (width - 1)), 2 ** (width - 1) - 1
+        return 0, 1 if self.dtype.kind == "b" else 2**width - 1
+
+    def nearest(self, values: Floats) -> Floats:
+        """The nearest values that it can hold."""
+        return values if self.dtype.kind == "f" else np.rint(values).clip(*self.limits)
 
     def read(self) -> Any:
         return np.frombuffer(ctypes.string_at(self.address, self.dtype.itemsize), self.dtype)[0]
@@ -181,15 +210,32 @@ class _Writer:
         for step in steps:
             if isinstance(step, Put):
                 value = float(step.value) if step.cell.dtype.kind == "f" else int(step.value)
-                self.code.store(self._type(step.cell.dtype)(value), self._pointer(step.cell))
+                self._store(self._type(step.cell.dtype)(value), step.cell)
             elif isinstance(step, Feed):
                 value = self.code.load(self._element(step, row))
-                self.code.store(self._from_double(value, step.cell.dtype), self._pointer(step.cell))
+                self._store(self._from_double(value, step.cell.dtype), step.cell)
             elif isinstance(step, Take):
-                value = self.code.load(self._pointer(step.cell))
-                self.code.store(self._to_double(value, step.cell.dtype), self._element(step, row))
+                self.code.store(self._to_double(self._load(step.cell), step.cell.dtype), self._element(step, row))
             else:
                 self._call(step, row)
+
+    def _load(self, cell: Cell) -> Any:
+        code = self.code
+        value = code.load(self._pointer(cell), align=1)
+        if cell.bits is None:
+            return value
+        field = code.trunc(code.lshr(value, value.type(cell.bits.shift)), self.ir.IntType(cell.bits.width))
+        widen = code.sext if cell.dtype.kind == "i" else code.zext
+        return widen(field, self._type(cell.dtype))
+
+    def _store(self, value: Any, cell: Cell) -> None:
+        code, pointer = self.code, self._pointer(cell)
+        if cell.bits is not None:
+            whole = code.load(pointer, align=1)
+            mask = whole.type((2**cell.bits.width - 1) << cell.bits.shift)
+            field = code.zext(code.trunc(value, self.ir.IntType(cell.bits.width)), whole.type)
+            value = code.or_(code.and_(whole, code.not_(mask)), code.shl(field, whole.type(cell.bits.shift)))
+        code.store(value, pointer, align=1)
 
     def _call(self, call: Call, row: Any) -> None:
         code, ir = self.code, self.ir
@@ -224,7 +270,8 @@ class _Writer:
         address = self.word(cell.address)
         if cell.base is not None:
             address = self.code.add(address, self.code.load(self._pointer(cell.base)))
-        return self.code.inttoptr(address, self._type(cell.dtype).as_pointer())
+        stored = self._type(cell.dtype) if cell.bits is None else self.ir.IntType(8 * cell.bits.size_bytes)
+        return self.code.inttoptr(address, stored.as_pointer())
 
     def _element(self, step: Feed | Take, row: Any) -> Any:
         code = self.code

@@ -7,12 +7,12 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from ...sim.errors import InputError, suggest
+from ...sim.errors import InputError, PluginError, suggest
 from ...sim.signals import Floats, Signals
 from ..outputs import Detection, Estimate
 from .adapter import Role, Roles, assembled, at_epochs, chosen_outputs
 from .inputs import imu_steps, numeric_inputs
-from .native_loop import Cell, Feed, Put, Take
+from .native_loop import Bits, Cell, Feed, Put, Take
 
 Connections = Annotated[
     tuple[str, ...] | dict[str, str],
@@ -42,6 +42,7 @@ class Port:
     groups: frozenset[str] = frozenset()
     may_be_short: bool = False
     has_default: bool = False
+    bits: Bits | None = None
 
     def is_named(self, name: str) -> bool:
         return name == self.name or name in self.groups
@@ -50,7 +51,7 @@ class Port:
         if self.size is None and count > MOST_OPEN_VALUES:
             raise InputError(f"{self.name} would get {count:,} values. Declare its length, as {self.name}[{count}].")
         places = range(self.size or count)
-        return [Cell(self.address + k * self.dtype.itemsize, self.dtype, self.base) for k in places]
+        return [Cell(self.address + k * self.dtype.itemsize, self.dtype, self.base, self.bits) for k in places]
 
 
 def set_together(name: str, ports: Sequence[Port], value: Any) -> list[Put]:
@@ -59,19 +60,22 @@ def set_together(name: str, ports: Sequence[Port], value: Any) -> list[Put]:
         numbers = np.array(value, dtype=np.float64).ravel()
     except (TypeError, ValueError):
         raise InputError(f"parameters: {name} = {value!r} is not a number or a list of numbers.") from None
+    # A double does not hold every integer of 64 bits.
+    given = np.array(value, dtype=object).ravel()
+    numbers = [one if isinstance(one, int) else float(number) for one, number in zip(given, numbers, strict=True)]
     runs = [port.cells(len(numbers)) for port in ports if port.name == name]
     if ports and not runs:
         runs = [[cell for port in ports for cell in port.cells()]]
     puts = []
     for cells in runs:
-        own = np.zeros(len(cells)) if np.ndim(value) == 0 and value == 0 else numbers  # as C's = {0}
+        own = [0] * len(cells) if np.ndim(value) == 0 and value == 0 else numbers  # as C's = {0}
         if len(own) != len(cells):
             count = "one value" if len(cells) == 1 else f"{len(cells)} values"
             raise InputError(f"parameters: {name} takes {count}, and {value!r} has {len(own)}.")
         for cell, number in zip(cells, own, strict=True):
-            if not _fits(number, cell.dtype):
-                raise InputError(f"parameters: {name} is of type {cell.dtype}, which cannot hold {value!r}.")
-            puts.append(Put(cell, float(number)))
+            if not _fits(np.array(number, dtype=object), cell):
+                raise InputError(f"parameters: {name} is of type {cell.type_name}, which cannot hold {value!r}.")
+            puts.append(Put(cell, number))
     return puts
 
 
@@ -108,7 +112,8 @@ def flattened(parameters: Mapping[str, Any], prefix: str = "") -> Iterator[tuple
 class Wiring:
     """Which field feeds each input, and which outputs make up the result.
 
-    The arrays of a run are the fields and then the outputs, each (trials, epochs, width).
+    The arrays of a run are the fields and then the outputs, each (trials, epochs, width). `assumed_score` is an output
+    that is the score only because there is no other.
     """
 
     def __init__(
@@ -121,8 +126,9 @@ class Wiring:
     ) -> None:
         self._owner, self._inputs = owner, {port.name: port for port in inputs}
         offered = {port.name: port for port in outputs}
+        self.assumed_score: Port | None = None
         if not stated_outputs and len(offered) == 1 and not outputs[0].is_named("estimate"):
-            stated_outputs = {"score": next(iter(offered))}
+            self.assumed_score, stated_outputs = outputs[0], {"score": outputs[0].name}
         self.roles: Roles = chosen_outputs(stated_outputs, offered, owner)
         self.outputs = [offered[name] for name in dict.fromkeys(n for names in self.roles.values() for n in names)]
         self.fields = list(connections.values() if isinstance(connections, Mapping) else connections)
@@ -214,20 +220,40 @@ class Wiring:
     def require_fit(self, feeds: Sequence[Feed], arrays: Sequence[Floats]) -> None:
         """An integer input must not silently drop a fraction or a NaN."""
         for feed in feeds:
-            if not _fits(arrays[feed.array][..., feed.column], feed.cell.dtype):
+            if not _fits(arrays[feed.array][..., feed.column], feed.cell):
                 raise InputError(
-                    f"inputs: {self._owner} takes {self.fields[feed.array]!r} as {feed.cell.dtype}, which cannot hold "
-                    "its values. Check the order of the inputs, or scale them in a wrapper that takes a double."
+                    f"inputs: {self._owner} takes {self.fields[feed.array]!r} as {feed.cell.type_name}, which cannot "
+                    "hold its values. Check the order of the inputs, or scale them in a wrapper that takes a double."
                 )
 
     def result(
         self, method: str, signals: Signals, arrays: Sequence[Floats], warm_up_epochs: int
     ) -> Detection | Estimate:
-        found = zip(self.outputs, arrays[len(self.fields) :], strict=False)
-        named = {port.name: array[..., 0] if array.shape[2] == 1 else array for port, array in found}
-        return assembled(
+        pairs = zip(self.outputs, arrays[len(self.fields) :], strict=False)
+        named = {port.name: array[..., 0] if array.shape[2] == 1 else array for port, array in pairs}
+        found = assembled(
             method, self.roles, at_epochs(self.roles, named, imu_steps(signals, self.fields)), warm_up_epochs
         )
+        if method == "score":
+            self._require_no_negative_flag(signals, named, warm_up_epochs)
+        return found
+
+    def _require_no_negative_flag(self, signals: Signals, named: Mapping[str, Floats], warm_up_epochs: int) -> None:
+        """Code often says -1 for a fault. As a score, that would be a monitor that never alarms."""
+        flags = [port.name for port in self.outputs if port.dtype.kind == "i" and port.name in self.roles["score"]]
+        for name in flags:
+            if named[name].min(initial=0) >= 0:
+                continue
+            roles = {"score": (name,), "judged": self.roles.get("judged", ())}
+            negated = at_epochs(roles, {**named, name: -named[name]}, imu_steps(signals, self.fields))
+            found = assembled("score", roles, negated, warm_up_epochs)
+            assert isinstance(found, Detection)
+            if np.any(np.asarray(found.score) > 0, where=True if found.judged is None else found.judged):
+                raise PluginError(
+                    f"{self._owner} gave {named[name].min():g} in the integer {name!r}, which is its score, and only 1 "
+                    "or more is an alarm. If that means a fault, wrap it in code that gives 1. If it means no result "
+                    "yet, set `warm_up_epochs` or a `judged` output. A graded score must be a floating-point number."
+                )
 
     def remarks(self, signals: Signals) -> list[str]:
         steps = imu_steps(signals, self.fields)
@@ -243,8 +269,8 @@ def as_key(name: str) -> str:
     return name if name.isidentifier() else f'"{name}"'
 
 
-def _fits(numbers: Floats | np.float64, dtype: np.dtype[Any]) -> bool:
-    if dtype.kind == "f":
+def _fits(numbers: np.ndarray, cell: Cell) -> bool:
+    if cell.dtype.kind == "f":
         return True
-    low, high = (0, 1) if dtype.kind == "b" else (np.iinfo(dtype).min, np.iinfo(dtype).max)
-    return bool(((numbers == np.rint(numbers)) & (numbers >= low) & (numbers <= high)).all())
+    low, high = cell.limits
+    return bool(np.all((numbers >= low) & (numbers < high + 1)) and np.all(numbers == np.floor(numbers)))

@@ -91,5 +91,7 @@ def _leaves(ctype: CType, offset: int) -> Iterator[tuple[int, CType]]:
     elif isinstance(ctype, Array):
         for place in range(ctype.length):
             yield from _leaves(ctype.element, offset + place * (ctype.element.size or 0))
+    elif isinstance(ctype, Number) and ctype.bits is not None:  # its bytes, which need no alignment
+        yield from ((offset + place, Number(np.dtype(np.uint8))) for place in range(ctype.bits.size_bytes))
     else:
         yield offset, ctype

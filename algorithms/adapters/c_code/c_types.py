@@ -1,11 +1,14 @@
 """The types of C as far as calling needs them, whether a header or debug information gave them."""
 
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
+
+from ..native_loop import Bits
 
 ADDRESS_BYTES = 8
 
@@ -20,6 +23,7 @@ class _Named:
 @dataclass(frozen=True)
 class Number(_Named):
     dtype: np.dtype[Any]
+    bits: Bits | None = None
 
     @property
     def size(self) -> int:
@@ -114,6 +118,19 @@ def numbers_in(ctype: CType) -> tuple[Number, int] | None:
     while isinstance(ctype, Array):
         ctype, count = ctype.element, count * ctype.length
     return (ctype, count) if isinstance(ctype, Number) else None
+
+
+def innermost(ctype: CType) -> CType:
+    """The element of an array of any dimension; any other type itself."""
+    while isinstance(ctype, Array):
+        ctype = ctype.element
+    return ctype
+
+
+def bit_field(name: str, declared: CType, offset_bits: int, width_bits: int) -> Member:
+    if isinstance(declared, Number) and sys.byteorder == "little":
+        return Member(name, offset_bits // 8, Number(declared.dtype, Bits(offset_bits % 8, width_bits)))
+    return Member(name, 0, declared if isinstance(declared, Opaque) else unsupported(f"The bit field {name}", None))
 
 
 def complex_of(part: Number) -> Record:

@@ -9,13 +9,14 @@ from typing import Annotated
 
 from ....sim.errors import InputError
 from ....sim.files import read_bytes
-from .compiler import build, source_files, split_flags
+from .compiler import build, folders_named, source_files, split_flags
 from .library import Library, load_library
 
 LibraryFile = Annotated[Path | None, "a prebuilt shared library, in place of `sources`"]
 Sources = Annotated[tuple[Path, ...] | Path, "the C or C++ files to build, as names or patterns"]
 Flags = Annotated[
-    tuple[str, ...] | None, 'the compiler\'s options, as ["-DN=8"]; with `library`, those that it was built with'
+    tuple[str, ...] | str | None,
+    'the compiler\'s options, as ["-DN=8"]; with `library`, those that it was built with',
 ]
 Folder = Annotated[Path, "what paths in `flags` are relative to; by default the campaign's folder"]
 
@@ -42,10 +43,11 @@ class Snapshot:
 
 @dataclass(frozen=True)
 class Loaded:
-    """A library, and the user's files that it stands for."""
+    """A library, and the user's files that it stands for. `neighbours` are the headers in their folders."""
 
     library: Library
     snapshot: Snapshot
+    neighbours: frozenset[Path] = frozenset()
 
 
 @dataclass(frozen=True)
@@ -83,7 +85,7 @@ class Code:
     def load(self) -> Loaded:
         """The library as the files are now. It is built again only if one of them has changed."""
         slot = _slot(self)
-        if not slot or not slot[0].snapshot.is_current():
+        if not slot or not slot[0].snapshot.is_current() or slot[0].neighbours != self._neighbours(slot[0].snapshot):
             slot[:] = [self._load_anew()]
         return slot[0]
 
@@ -99,7 +101,15 @@ class Code:
         if self.library is not None:
             return Loaded(load_library(self.library, self.name), Snapshot.of([self.library]))
         built = build(self.sources, self.flags or (), self.folder)
-        return Loaded(load_library(built.library, self.name), Snapshot.of(built.files))
+        snapshot = Snapshot.of(built.files)
+        return Loaded(load_library(built.library, self.name), snapshot, self._neighbours(snapshot))
+
+    def _neighbours(self, snapshot: Snapshot) -> frozenset[Path]:
+        """A new header may come before one of the same name, though no file of the last build has changed."""
+        if self.library is not None:
+            return frozenset()
+        folders = {file.parent for file in snapshot.files} | {*folders_named("-I", self.flags or (), self.folder)}
+        return frozenset(file for folder in folders for file in folder.glob("*.h*"))
 
 
 _as_built: dict[tuple[Code, Snapshot], Library] = {}

@@ -23,6 +23,7 @@ from ..scratch import scratch_root
 CPP_SUFFIXES = (".cpp", ".cc", ".cxx", ".c++", ".C")
 # -g gives the layouts. The user's flags come after these, and so win.
 _COMPILE = ("-O2", "-g", "-fPIC")
+_VISIBLE = "-fvisibility=default"  # after the user's flags, which must not hide the functions
 # The code must call its own functions, and not one of the same name in the C library, which has a `step`.
 _LINK = ("-shared", "-Wl,-Bsymbolic", "-Wl,-z,defs") if sys.platform == "linux" else ("-shared",)
 _LINKED_SUFFIXES = (".a", ".o", ".so", ".dylib", ".lib")
@@ -79,7 +80,7 @@ def source_files(patterns: Sequence[Path]) -> tuple[Path, ...]:
 
 def build(sources: Sequence[Path], flags: Sequence[str], folder: Path) -> Built:
     """Compile and link in `folder`, unless the cache holds a build of the same preprocessed text."""
-    digest, files = hashlib.sha256(repr((_COMPILE, _LINK, flags)).encode()), list(sources)
+    digest, files = hashlib.sha256(repr((_COMPILE, _VISIBLE, _LINK, flags)).encode()), list(sources)
     with tempfile.TemporaryDirectory(dir=scratch_root()) as scratch:
         for source in sources:
             rule = Path(scratch, "rule")
@@ -105,13 +106,21 @@ def _linked(sources: Sequence[Path], flags: Sequence[str], folder: Path, scratch
     linker = _compiler("c++" if any(_language(source) == "c++" for source in sources) else "c")
     library = scratch / "library.so"
     _run([*linker, *_LINK, "-o", str(library), *objects, *flags, "-lm"], folder, "The sources cannot be linked")
+    if not library.is_file():
+        raise InputError(f"flags: with {shlex.join(flags)} no library is built. Leave out -c, -o and their like.")
     return library
 
 
 def _compile(source: Path, flags: Sequence[str], folder: Path, *action: str) -> bytes:
     name = source.relative_to(folder.absolute()) if source.is_relative_to(folder.absolute()) else source
-    command = [*_compiler(_language(source)), *_COMPILE, *flags, *action, str(name)]
+    language = _language(source)
+    command = [*_compiler(language), *_COMPILE, *flags_for(language, flags), _VISIBLE, *action, str(name)]
     return _run(command, folder, f"{source.name} does not compile")
+
+
+def flags_for(language: str, flags: Sequence[str]) -> list[str]:
+    """One list serves C and C++ sources, and each takes only its own standard."""
+    return [flag for flag in flags if not flag.startswith("-std=") or ("++" in flag) == (language == "c++")]
 
 
 def _run(command: list[str], folder: Path, problem: str) -> bytes:
@@ -166,11 +175,20 @@ def _prerequisites(rule: str) -> list[str]:
     return [re.sub(r"\\([ #])", r"\1", name).replace("$$", "$") for name in names]
 
 
+def folders_named(option: str, flags: Sequence[str], folder: Path) -> list[Path]:
+    """The folders that the flags give to -I or to -L."""
+    return [folder / flag.removeprefix(option) for flag in _joined(flags) if flag.startswith(option)]
+
+
+def _joined(flags: Sequence[str]) -> list[str]:
+    """With "-I", "include" as "-Iinclude"."""
+    return re.sub(r"(^|\0)(-[ILl])\0", r"\1\2", "\0".join(flags)).split("\0")
+
+
 def _archives(flags: Sequence[str], folder: Path) -> Iterator[Path]:
     """The files that the flags have the linker read from the user's own folders."""
-    joined = re.sub(r"(^|\0)(-[Ll])\0", r"\1\2", "\0".join(flags)).split("\0")
-    folders = [folder / flag[2:] for flag in joined if flag.startswith("-L")]
-    for flag in joined:
+    folders = folders_named("-L", flags, folder)
+    for flag in _joined(flags):
         if flag.startswith("-l"):
             yield from (file for one in folders for file in sorted(one.glob(f"lib{flag[2:]}.*")) if file.is_file())
         elif flag and not flag.startswith("-") and (folder / flag).is_file():

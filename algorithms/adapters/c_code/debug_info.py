@@ -20,6 +20,7 @@ from .c_types import (
     Pointer,
     Record,
     Variable,
+    bit_field,
     complex_of,
     unsupported,
 )
@@ -46,9 +47,7 @@ class DebugInfo:
         try:
             for unit in ELFFile(io.BytesIO(content)).get_dwarf_info().iter_CUs():
                 self._index(list(_declarations(unit.get_top_DIE())))
-        except (
-            Exception
-        ):  # a form that pyelftools cannot read counts as none, which leaves the header's checks in force
+        except Exception:  # a form that pyelftools cannot read counts as none, and the header's checks stay in force
             self._entries.clear()
 
     def _index(self, entries: list[Any]) -> None:
@@ -114,8 +113,11 @@ def _type_of(owner: Any) -> CType:
         return VOID
     entry = _linked(entry, "signature") or entry
     found, name = _bare_type(entry), _name(entry)
-    if not name and entry.tag in _RECORDS:  # so that a handle to one is known again in another function
-        name = f"the structure of {found.size} bytes at line {_value(entry, 'decl_line')}"
+    if not name and isinstance(found, Record) and entry.tag in _RECORDS:
+        # So that a handle to one is known again in a function of another source, which numbers its files anew.
+        members = ", ".join(member.name for member in found.members)
+        place = f"{_value(entry, 'decl_line')}:{_value(entry, 'decl_column')}"
+        name = f"the structure {{{members}}} of {found.size} bytes at {place}"
     return replace(found, names=(name, *found.names)) if name else found
 
 
@@ -183,9 +185,32 @@ def _record(entry: Any) -> CType:
 
 def _member(entry: Any) -> Member:
     """A base class comes out as an anonymous member."""
-    offset = _value(entry, "data_member_location") or 0
-    if _value(entry, "bit_size") is not None:
-        return Member(_name(entry), 0, unsupported(f"The bit field {_name(entry)}", None))
-    if not isinstance(offset, int):
-        return Member(_name(entry), 0, unsupported(f"The member {_name(entry)}, which has no fixed offset,", None))
-    return Member(_name(entry), offset, _type_of(entry))
+    name, offset, width_bits = _name(entry), _offset(entry), _value(entry, "bit_size")
+    if offset is None:
+        return Member(name, 0, unsupported(f"The member {name}, which has no fixed offset,", None))
+    if width_bits is None:
+        return Member(name, offset, _type_of(entry))
+    offset_bits = _value(entry, "data_bit_offset")
+    if offset_bits is None:  # before DWARF 5 it is counted from the top of a storage unit, and is negative beyond that
+        from_top = (_value(entry, "bit_offset") + 2**63) % 2**64 - 2**63
+        offset_bits = 8 * (offset + _value(entry, "byte_size")) - from_top - width_bits
+    return bit_field(name, _type_of_bits(entry), offset_bits, width_bits)
+
+
+def _offset(member: Any) -> int | None:
+    """DWARF 2 writes an offset as the operation that adds it. That of a virtual base is a longer expression."""
+    from elftools.dwarf.dwarf_expr import DWARFExprParser
+
+    location = _value(member, "data_member_location") or 0
+    if isinstance(location, int):
+        return location
+    first, *others = DWARFExprParser(member.cu.structs).parse_expr(location)
+    return first.args[0] if first.op_name == "DW_OP_plus_uconst" and not others else None
+
+
+def _type_of_bits(member: Any) -> CType:
+    """The bits of an enum have the sign of its underlying type, which is unsigned unless a value is negative."""
+    entry = _linked(member, "type")
+    while entry.tag in (*_QUALIFIERS, "DW_TAG_typedef"):
+        entry = _linked(entry, "type")
+    return _type_of(entry if entry.tag == "DW_TAG_enumeration_type" else member)

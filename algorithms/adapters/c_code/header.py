@@ -25,7 +25,9 @@ from .c_types import (
     Pointer,
     Record,
     Variable,
+    bit_field,
     complex_of,
+    innermost,
     unsupported,
 )
 from .compiler import include_folders
@@ -212,7 +214,7 @@ class Header:
             return Opaque(f"{self.name} declares {cursor.spelling}, but not its members.")
         members = [self._member(field) for field in bare.get_fields()]
         for member in members:
-            if isinstance(inner := _innermost(member.type), _Unsound):
+            if isinstance(inner := innermost(member.type), _Unsound):
                 return _Unsound(inner.problem)
         if any(kind_of(child) == "CXX_BASE_SPECIFIER" for child in cursor.get_children()):
             problem = f"The header does not show where the base class of {cursor.spelling} lies. Build with -g."
@@ -223,9 +225,14 @@ class Header:
 
     def _member(self, field: Any) -> Member:
         name = field.spelling if field.spelling.isidentifier() else ""
-        if field.is_bitfield():
-            return Member(name, 0, unsupported(f"The bit field {name}", None))
-        return Member(name, field.get_field_offsetof() // 8, self._type(field.type))
+        ctype, canonical = self._type(field.type), field.type.get_canonical()
+        if not field.is_bitfield():
+            return Member(name, field.get_field_offsetof() // 8, ctype)
+        if isinstance(ctype, Number) and kind_of(canonical) == "ENUM":  # unsigned, unless a value is negative
+            ctype = self._type(canonical.get_declaration().enum_type)
+        if isinstance(ctype, Number) and not name:  # padding
+            return Member("", 0, Record(0, ()))
+        return bit_field(name, ctype, field.get_field_offsetof(), field.get_bitfield_width())
 
     def _problem(self, cursor: Any) -> str | None:
         """Why a declaration may not be as the library's build saw it."""
@@ -253,7 +260,7 @@ class Header:
                 continue
             if problem := self._problem(used):
                 return problem
-            if kind_of(used) != "ENUM_DECL" and isinstance(inner := _innermost(self._type(used.type)), _Unsound):
+            if kind_of(used) != "ENUM_DECL" and isinstance(inner := innermost(self._type(used.type)), _Unsound):
                 return inner.problem
         return None
 
@@ -321,12 +328,6 @@ def _require_plain_call(function: Any) -> None:
 
 def _is_object(canonical: Any) -> bool:
     return kind_of(canonical) == "RECORD" and canonical.get_size() > 0 and not canonical.is_pod()
-
-
-def _innermost(ctype: CType) -> CType:
-    while isinstance(ctype, Array):
-        ctype = ctype.element
-    return ctype
 
 
 def _is_const(written: Any) -> bool:

@@ -25,6 +25,7 @@ from .c_types import (
     Pointer,
     Record,
     Variable,
+    innermost,
     is_same,
     numbers_in,
 )
@@ -135,10 +136,25 @@ class CInterface:
 
     def _add_outputs_of_the_state(self) -> None:
         """A filter often keeps its estimate only there, so `outputs` may name a member."""
+        if not self.keys.outputs:
+            self.outputs += self._results_in_structures()
         for name in self.keys.outputs:
             if not any(port.is_named(name) for port in self.outputs):
                 named = (port for port in self.state_members() if port.is_named(name))
                 self.outputs += [port if port.name.startswith(name) else by_full_name(port) for port in named]
+
+    def _results_in_structures(self) -> list[Port]:
+        """The members that are named as outputs, if step has no other output, or only an int that may be a status.
+
+        Only a structure that init does not get counts: in the state, a `score` may be raw and a `sigma` a setting.
+        """
+        if any(port.name != RETURNED or port.dtype != np.intc for port in self.outputs):
+            return []
+        of_step = {argument.name for argument in self._step.arguments}
+        states = [one for one in self.states if one.root in of_step and not self._pointer_of_init(one.root, one.type)]
+        members = [port for state in states for port in ports_in(state, self._mentioned, must_be_whole=False)]
+        named = [port for port in members if re.split(r"[.\[]", port.name)[0] in get_args(Role)]
+        return named if any(port.is_named("score") or port.is_named("estimate") for port in named) else []
 
     def global_members(self, name: str) -> list[Port]:
         return list(ports_in(self._global(name), self._mentioned, must_be_whole=False))
@@ -286,9 +302,9 @@ class CInterface:
     def _add(self, place: Place, ports: list[Port]) -> None:
         if ports is self.outputs and isinstance(place.type, Opaque):
             raise InputError(f"{place.root}: {place.type.problem}")
-        found = list(ports_in(place, self._mentioned, must_be_whole=ports is not self.outputs))
         # The members of a structure that is itself an output, such as `estimate`, carry its name.
         is_one_output = place.root in (*get_args(Role), *self.keys.outputs) and place.root != self._output_name
+        found = list(ports_in(place, self._mentioned, must_be_whole=is_one_output or ports is not self.outputs))
         if ports is self.outputs and is_one_output:
             found = [by_full_name(port) for port in found]
         ports += found
@@ -368,10 +384,9 @@ def _pointed_at(pointer: Pointer) -> CType:
 
 
 def _problem(ctype: CType) -> str:
-    while isinstance(ctype, Array):
-        ctype = ctype.element
-    assert isinstance(ctype, Opaque)
-    return ctype.problem
+    opaque = innermost(ctype)
+    assert isinstance(opaque, Opaque)
+    return opaque.problem
 
 
 def _size(name: str, ctype: CType) -> int:

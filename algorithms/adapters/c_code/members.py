@@ -64,7 +64,8 @@ def ports_in(place: Place, mentioned: Collection[str], *, must_be_whole: bool) -
     ctype = place.type
     if numbers := numbers_in(ctype):
         number, count = numbers
-        yield Port(place.name, place.address, number.dtype, count, place.base, place.groups, place.is_in_union)
+        port = Port(place.name, place.address, number.dtype, count, place.base, place.groups)
+        yield replace(port, may_be_short=place.is_in_union, bits=number.bits)
     elif isinstance(ctype, Array):
         for index in range(ctype.length):
             address, path = place.address + index * (ctype.element.size or 0), f"{place.path}[{index}]"

@@ -18,6 +18,7 @@ class Parameters:
     Attributes:
         before_allocation, before_init: Those into memory that is there from the start, and into allocated memory.
         after_init: Those that are repeated, since init may clear the inputs or give a variable its default.
+        variables: Those of them that go into the state or a global variable, by the parameter's name.
         inputs: The inputs that no parameter holds constant.
     """
 
@@ -30,28 +31,29 @@ class Parameters:
                 raise InputError(f"parameters: {port.name!r} is missing. Add it, as in {example}.")
         arguments: list[Put] = []
         self.after_init: list[Put] = []
+        self.variables: dict[str, list[Put]] = {}
         for name, value in values.items():
             of_init = [port for port in code.settings if port.is_named(name)]
+            inputs = [port for port in code.inputs if port.is_named(name)]
             arguments += set_together(name, of_init, value)
-            self.after_init += self._puts_elsewhere(name, value, of_init)
+            if not of_init and not inputs:
+                self.variables[name] = set_together(name, self._variable_ports(name), value)
+            self.after_init += set_together(name, inputs, value) + self.variables.get(name, [])
         self.before_allocation = arguments + [put for put in self.after_init if put.cell.base is None]
         self.before_init = [put for put in self.after_init if put.cell.base is not None and code.allocate]
         self.inputs = [port for port in code.inputs if not any(port.is_named(name) for name in values)]
 
-    def _puts_elsewhere(self, name: str, value: Any, of_init: list[Port]) -> list[Put]:
-        """A parameter may also be a constant input or, failing those, a member of the state or a global variable."""
-        ports = [port for port in self._code.inputs if port.is_named(name)]
-        if ports or of_init:
-            return set_together(name, ports, value)
+    def _variable_ports(self, name: str) -> list[Port]:
+        """A parameter that neither function takes is a member of the state or a global variable."""
         members = [port for port in self._code.state_members() if port.is_named(name)]
         variable = self._code.declared.variable(re.split(r"[.\[]", name)[0])
         # A state that the code allocates, or that the header hides, is the code's own business.
         is_private = self._code.keys.state_bytes or any(port.base for port in members)
         if variable is not None and (not members or is_private):
-            return set_together(name, self._global_ports(name, variable), value)
+            return self._global_ports(name, variable)
         if not members:
             raise self._unknown_parameter(name)
-        return set_together(name, members, value)
+        return members
 
     def _global_ports(self, name: str, variable: Variable) -> list[Port]:
         if variable.is_const:
@@ -71,7 +73,7 @@ class Parameters:
                 return InputError(f"parameters: {name!r} cannot be looked up in the state. {state.type.problem}")
         known = [port.name for port in (*self._code.settings, *self._code.inputs, *self._code.state_members())]
         return InputError(
-            f"parameters: there is no argument or global variable {name!r}, and no static one or bit field can be set. "
+            f"parameters: there is no argument or global variable {name!r}, and a static one cannot be set. "
             + suggest(name, known + self._code.declared.variable_names)
         )
 

@@ -11,7 +11,7 @@ from clang import cindex
 
 from ....sim.errors import InputError
 from ....sim.files import decode, read_bytes
-from .compiler import CPP_SUFFIXES, include_folders
+from .compiler import CPP_SUFFIXES, flags_for, include_folders
 
 # Record the macros, skip the bodies of functions, and go on after a missing include.
 _OPTIONS = 0x01 | 0x40 | 0x200
@@ -192,11 +192,11 @@ def _languages(file: Path | None, builder: Builder) -> tuple[str, ...]:
 
 
 def _bearing(flags: Sequence[str], language: str, folder: Path) -> Iterator[str]:
-    remaining = iter(flags)
+    remaining = iter(flags_for(language, flags))
     for flag in remaining:
         if option := next((option for option in _WITH_VALUE if flag.startswith(option)), None):
             value = flag.removeprefix(option) or next(remaining, "")
             is_path = option not in ("-D", "-U") and (folder / value).exists()
             yield from (option, str(folder / value) if is_path else value)
-        elif _BEARING.match(flag) or (flag.startswith("-std=") and ("++" in flag) == (language == "c++")):
+        elif _BEARING.match(flag) or flag.startswith("-std="):
             yield flag

@@ -146,7 +146,7 @@ class Probe:
     def _run(self, runs: Floats, step_s: float) -> Floats | None:
         """The outputs (runs, rows, outputs); None if the FMU refuses such inputs."""
         for column, feed in enumerate(self._trials.feeds):
-            runs[..., column] = _held_by(feed.cell.dtype, runs[..., column])
+            runs[..., column] = feed.cell.nearest(runs[..., column])
         inputs = [np.ascontiguousarray(part) for part in np.split(runs, self._splits, axis=2)]
         try:
             outputs = self._trials.run(inputs, step_s)
@@ -167,13 +167,6 @@ def _use_of_init(responses: list[_Responses]) -> Finding:
     if all(one.repeat_is_harmless for one in telling):
         return Finding.STARTS_FROM
     return Finding.UNCLEAR
-
-
-def _held_by(dtype: np.dtype, values: Floats) -> Floats:
-    if dtype.kind == "f":
-        return values
-    low, high = (0, 1) if dtype.kind == "b" else (np.iinfo(dtype).min, np.iinfo(dtype).max)
-    return np.rint(values).clip(low, high)
 
 
 def _is_close(one: Floats, other: Floats) -> np.ndarray:

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from navbench.algorithms import CFunction, CStep
+from navbench.algorithms.adapters.adapter import adapter_remarks
 from navbench.campaigns.harness.algorithm import CheckedAlgorithm
 from navbench.sim import InputError, PluginError, Signals
 from navbench.sim.gbas import Ranging
@@ -104,6 +105,18 @@ void doubled(const double *x, double estimate[AXES]) { for (int k = 0; k < AXES;
 void unsized(const double *x, double *estimate) { for (int k = 0; k < AXES; k++) estimate[k] = 2 * x[k]; }
 double old_style(x) float x; { return x; }
 void with_callback(void (*log)(int)) {}
+typedef struct { float score; unsigned judged : 1; } Result;
+int with_result(double x, Result *out) { out->score = x, out->judged = 1; return 0; }
+int with_status(Sum *s, double x) { s->total = x; return 0; }
+int counted(double x) { return (total += x > 20) > 2; }
+int minus_one(double x) { return x > 1 ? -1 : 0; }
+int warming(double x) { return ++total < 3 ? -1 : x > 1; }
+int64_t never; uint64_t mask;
+double exact(double x) { return x * (never == INT64_MAX && mask == UINT64_MAX); }
+typedef struct { double gain; } Twin; typedef struct { double total; } OtherTwin;
+void twins_init(OtherTwin *s, const Twin *config) {}
+double twins_step(OtherTwin *s, const Twin *config, double x) { return config->gain * (s->total += x); }
+void sum_defaults(Sum *s) { s->gain = 9; }
 double dither(double x) { return x + rand(); }
 int per_trial(const double *v, size_t epochs, size_t channels, const double *p, double *score) {
     for (size_t k = 0; k < epochs; k++) score[k] = v[k * channels] - v[k * channels + 1];
@@ -143,6 +156,12 @@ def c(request, tmp_path_factory):
         ("create", "handle_step", {"outputs": {"score": "total"}}, SUMS),
         ("sum_made", "sum_step", {"parameters": {"gain": 2}}, 2 * SUMS),
         ("configured_init", "configured_step", {"parameters": {"gain": 2, "times": 3}}, 6 * X),
+        ("nothing", "with_result", {}, X.astype(np.float32)),
+        ("sum_clear", "with_status", {"outputs": {"score": "total"}}, X),
+        ("nothing", "counted", {}, 0 * X),
+        ("nothing", "warming", {"warm_up_epochs": 2}, np.where(np.arange(12) < 2, -1, X > 1)),
+        ("nothing", "exact", {"parameters": {"never": 2**63 - 1, "mask": 2**64 - 1}}, X),
+        ("twins_init", "twins_step", {"parameters": {"gain": 2}}, 2 * SUMS),
         ("stages_init", "sum", {"parameters": {"stages": {"gain": [1, 2], "times": 0}}}, 3 * SUMS),
     ],
 )
@@ -166,6 +185,12 @@ def test_named_inputs(c, inputs):
 def test_named_inputs_of_a_function_per_trial(c):
     detector = CFunction(c("nothing", "sum").library, "per_trial", inputs=("code_m", "carrier_m"))
     np.testing.assert_allclose(detector.score(RANGING).score, X)
+
+
+@pytest.mark.parametrize(("init", "count"), [("sum_clear", 0), ("sum_defaults", 1)])
+def test_a_parameter_that_init_overwrites_is_named(c, init, count):
+    remarks = adapter_remarks(c(init, "sum_step", parameters={"gain": 2}), Signals(X))
+    assert [remark.partition(",")[0] for remark in remarks] == count * ["sum_defaults overwrites gain"]
 
 
 def test_structures_as_arguments(c):
@@ -263,6 +288,9 @@ def test_an_output_that_is_never_written_is_nan(c):
         ("nothing", "single", {"inputs": ("values", "carrier_m")}, "takes 'carrier_m' as uint8"),
         ("nothing", "flagged", {}, "outputs are: level, return"),
         ("nothing", "flagged", {"outputs": {"score": "level"}}, f"returned 1 at epoch {np.argwhere(X > 1)[0, 1]}"),
+        ("sum_clear", "with_status", {}, "may be a status and not the alarm"),
+        ("nothing", "minus_one", {}, "gave -1 in the integer 'return'"),
+        ("nothing", "exact", {"parameters": {"never": 2**63}}, "cannot hold"),
         ("nothing", "old_style", {}, "old style"),
         ("with_callback", "sum", {}, "no callback"),
         ("nothing", "dither", {}, "run again"),

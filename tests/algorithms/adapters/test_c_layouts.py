@@ -36,7 +36,7 @@ NUMBERS = (
     "Mode",
     "time_t",
 )
-# Declarators for members that take up room and hold no number that can be fed.
+# Declarators for members that take up room, and that `offsetof` or navbench cannot reach.
 FILLERS = ("FILE *{}", "void (*{})(int)", "long double {}", "unsigned {} : 3", "uint64_t {} : 41")
 PACKED, ALIGNED = "__attribute__((packed))", "__attribute__((aligned(32)))"
 
@@ -71,7 +71,7 @@ def designators(ctype, path=""):
 
 def numbers_read(ctype, offset=0):
     """The offset, the size and the kind of each number, as they were read."""
-    if isinstance(ctype, Number):
+    if isinstance(ctype, Number) and ctype.bits is None:
         return [offset, ctype.size, ctype.dtype.kind == "f"]
     if isinstance(ctype, Array):
         return [x for k in range(ctype.length) for x in numbers_read(ctype.element, offset + k * ctype.element.size)]
@@ -163,6 +163,33 @@ def test_structures_by_value_arrive_whole(tmp_path_factory, calls):
 @given(CALLS)
 def test_many_calls_by_value(tmp_path_factory, calls):
     check_calls(tmp_path_factory.mktemp("calls"), calls)
+
+
+# Each type with its size in bits, and whether its bit fields have a sign.
+BIT_TYPES = {"unsigned": (32, 0), "int": (32, 1), "uint8_t": (8, 0), "int64_t": (50, 1), "bool": (1, 0), "Mode": (9, 0)}
+
+
+@pytest.mark.parametrize("debug_flag", ["-g0", "-gdwarf-2", "-gdwarf-5"])
+def test_bit_fields_are_written_and_read_as_the_compiler_does(tmp_path, debug_flag):
+    """C copies a structure that it gets by value to an array, and from there to one that it returns."""
+    rng, source, cases = np.random.default_rng(2), PRELUDE + "void init(void) {}\n", []
+    for k, attribute in enumerate(["", PACKED] * 3):
+        members, body, lows, highs = "", "", [], []
+        for j, name in enumerate(rng.permutation(list(BIT_TYPES))[: k + 1]):
+            most, is_signed = BIT_TYPES[name]
+            width = int(rng.integers(1, most + 1))
+            members += f"{name} m{j} : {width}; unsigned : {j % 3};"
+            body += f"r.m{j} = copy[{j}] = a.m{j};"
+            lows.append(-is_signed * 2 ** (width - 1)), highs.append(2 ** (width - is_signed) - 1)
+        source += f"typedef struct {attribute} {{ {members} }} T{k};\n"
+        source += f"T{k} step{k}(T{k} a, double copy[{k + 1}]) {{ T{k} r; {body} return r; }}\n"
+        cases.append(np.array([[lows, highs, *rng.integers(lows, highs, (4, k + 1), endpoint=True)]], dtype=float))
+    library = compiled(tmp_path, source, debug_flag)
+    for k, values in enumerate(cases):
+        step = CStep(library, "init", f"step{k}", library.with_suffix(".c"), outputs={"estimate": ("copy", "return")})
+        np.testing.assert_array_equal(step.estimate(Signals(values)).values, np.tile(values, 2))
+    with pytest.raises(InputError, match="cannot hold its values"):
+        step.estimate(Signals(values + 1))
 
 
 STATE = "typedef struct { %s double gain; } State;\n"

@@ -59,6 +59,22 @@ def test_a_change_of_a_source_a_header_or_a_flag_is_built_and_nothing_else(tmp_p
     assert gain() == (10, 4)
     written(tmp_path, {"monitor.c": source})
     assert gain() == (21, 4)
+    written(tmp_path, {"state.h": header.replace("A 2", "A 1")})  # found before the other
+    assert gain() == (3, 5)
+
+
+@needs_cpp
+def test_flags_as_a_makefile_has_them(tmp_path):
+    files = {"m.c": "void init(void) {}", "n.cpp": 'extern "C" double step(double x) { return x; }'}
+    flags = "-std=c99 -std=c++17 -Werror -fvisibility=hidden"
+    detector = CStep(init="init", step="step", sources=written(tmp_path, files), flags=flags)
+    np.testing.assert_array_equal(detector.score(Signals(X)).score, X)
+
+
+def test_a_function_per_trial_of_other_types_is_refused(tmp_path):
+    source = "int trial(const float *x, int epochs, int channels, const double *p, double *score) { return 0; }"
+    with pytest.raises(InputError, match="has other arguments"):
+        CFunction(function="trial", sources=written(tmp_path, {"m.c": source}))
 
 
 @pytest.mark.parametrize(
@@ -66,6 +82,7 @@ def test_a_change_of_a_source_a_header_or_a_flag_is_built_and_nothing_else(tmp_p
     [
         ("\ndouble step(double x) { return y; }", {}, r"(?s)m.c does not compile.*\nm.c:2:32: error: .*y. undeclared"),
         ("double helper(void); double step(double x) { return helper(); }", {}, r"(?s)cannot be linked.*helper"),
+        ("void init(void) {}", {"flags": ["-c"]}, "no library is built"),
         ("", {"library": "m.so"}, "both given"),
         ("", {"sources": ["absent/*.c"]}, "matches no file"),
         ("", {"sources": ()}, "The code is missing"),

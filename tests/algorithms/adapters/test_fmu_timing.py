@@ -7,6 +7,7 @@ import pytest
 from scipy.signal import lfilter
 
 from navbench.algorithms import Fmu
+from navbench.algorithms.adapters.adapter import adapter_remarks
 from navbench.sim import InputError, Signals
 from navbench.verification import run
 from support.compiled import drive, needs_fmpy, packed_fmu, summed_increments
@@ -159,6 +160,11 @@ def test_what_was_found_stands_beside_a_pass(declaring_one_second, tmp_path):
     assert entry["verdict"] == "pass"
     for words in ("may take each one 2 times", "A probe", "start values: the FMU's gain"):
         assert words in " ".join(entry["scope"])
+
+
+def test_the_step_is_stated_if_the_signals_have_no_interval(declaring_one_second):
+    remarks = adapter_remarks(Fmu(declaring_one_second, inputs={"u": "values"}), Signals(X))
+    assert "The FMU advances 1 s for each epoch" in remarks[0]
 
 
 def test_structural_and_string_parameters(file):
