@@ -69,9 +69,13 @@ class Fitted(SensorWindows):
         return self.epochs * len(self.log.columns) if self.white_growth else 0
 
     @property
+    def _is_white(self) -> bool:
+        return bool(self.model.process.correlation_epochs.max() < _NEARLY_WHITE)
+
+    @property
     def pass_variants(self) -> dict[str, dict[str, Any]]:
         """A pass must also hold with the tails that whitening would hide."""
-        if self.model.process.correlation_epochs.max() < _NEARLY_WHITE:
+        if self._is_white:
             return {}
         return {
             "heavy tails before a linear-phase filter": {"tails": "before_filter"},
@@ -88,7 +92,10 @@ class Fitted(SensorWindows):
         """A detector that whitens the readings may bear far less of white noise than of more of the same."""
         if self.noise_growth or self.white_growth:
             return {}
-        return {"noise_growth": "more sigma of the same noise", "white_growth": "more sigma from added white noise"}
+        margins = {"noise_growth": "more sigma of the same noise"}
+        if self.model.process.order or len(self.log.columns) > 1:
+            margins["white_growth"] = "more sigma from added white noise"
+        return margins
 
     @property
     def notes(self) -> tuple[str, ...]:

@@ -7,19 +7,34 @@ should say how far they may grow.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from enum import Enum, auto
 from typing import Any
 
 from ...campaigns.execution.experiment import Experiment
+from ...campaigns.execution.preflight import Preflight
 from ...campaigns.statistics.evidence import Evidence, Goal
 from ...campaigns.statistics.risk import Hypothesis, measure_risk
+from ...campaigns.statistics.sample_sizes import rarest_limit
 from ..results import wording
 from ..results.verdicts import FAIL, PASS, verdict
 
 _STREAM = "model checks"
 # A margin is a share, and is given as the highest of these at which the requirement holds.
 _GROWTHS = (0.005, 0.01, 0.02, 0.03, 0.05, 0.07, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.7, 1.0, 2.0)
-_ROUGH_TRIALS = 2**17  # enough for a rough search at 1e-12; where no search helps, counting stops here
-_COUNTED_LIMIT = 0.01  # below it, a rough search costs less than a rough count
+_SEARCH_TRIALS = (
+    2**17
+)  # for each named test: enough for a rough search at 1e-12, and where none helps, to stop counting
+_COUNTED_EVENTS = 20  # expected at the limit, which gives a rough count to a quarter
+_LEAST_COUNTED_TRIALS, _MOST_COUNTED_TRIALS = 4096, 2**15  # a rough search costs about as much as the latter
+_SAFE_FACTOR = 30.0  # a variant whose rough estimate is this far under the limit is spared the full searches
+
+
+class _Rough(Enum):
+    """What a rough measurement shows. One that found no event, and has no bound to offer, shows nothing."""
+
+    HOLDS = auto()
+    BREAKS = auto()
+    UNKNOWN = auto()
 
 
 @dataclass(frozen=True)
@@ -39,6 +54,21 @@ def with_model_checks(evidence: Evidence, hypotheses: Sequence[Hypothesis], goal
     return replace(evidence, trials=evidence.trials + checks.spent)
 
 
+def _rough_goal(goal: Goal, preflight: Preflight) -> Goal:
+    rough, trials = replace(goal, min_trials=None, rough=True), _SEARCH_TRIALS * max(len(preflight.tests), 1)
+    if preflight.traits.kind == "probability" and goal.method == "auto":
+        counted = max(math.ceil(_COUNTED_EVENTS / rarest_limit(goal)), _LEAST_COUNTED_TRIALS)
+        if counted <= _MOST_COUNTED_TRIALS:
+            trials = counted
+        else:
+            rough = replace(rough, method="rare_event")
+    return replace(rough, max_trials=min(goal.max_trials or trials, trials))
+
+
+def _percent(index: int) -> str:
+    return f"{100 * _GROWTHS[index]:g}%"
+
+
 def _declared(experiment: Experiment) -> _Declared:
     source = experiment.source()
     return _Declared(*(dict(source.declared(name, {})) for name in ("pass_variants", "fail_variants", "margins")))
@@ -51,19 +81,16 @@ class _Checks:
         self._declared = [
             job.runner.workers.call(job.experiment.scenario.use, _declared, job.experiment) for job in jobs
         ]
-        most_trials = min(goal.max_trials or _ROUGH_TRIALS, _ROUGH_TRIALS)
-        self._rough = replace(goal, min_trials=None, max_trials=most_trials, rough=True)
-        is_probability = jobs[0].preflight.traits.kind == "probability"
-        if goal.method == "auto" and is_probability and (goal.maximum or 1.0) < _COUNTED_LIMIT:
-            self._rough = replace(self._rough, method="rare_event")
+        self._rough = _rough_goal(goal, jobs[0].preflight)
 
     def of_a_fail(self, evidence: Evidence) -> Evidence:
         for name in dict.fromkeys(name for one in self._declared for name in one.fail_variants):
             changes = [one.fail_variants.get(name, {}) for one in self._declared]
             found = self._measured(changes, self._rough)
-            if found.estimate is not None and not self._meets_by_estimate(found):
+            is_broken = self._shown_by(found) is _Rough.BREAKS
+            if is_broken:
                 found = self._measured(changes, self._goal)
-            if self._meets_by_estimate(found) or self._verdict(found) != FAIL:
+            if not is_broken or self._verdict(found) != FAIL:
                 objection = (
                     f"The limit is broken on the model, which errs on the side of caution, but that was not shown with "
                     f"{name}: {_finding(found)}. A longer log would bring the two closer."
@@ -74,7 +101,7 @@ class _Checks:
     def of_a_pass(self, evidence: Evidence) -> Evidence:
         for name in dict.fromkeys(name for one in self._declared for name in one.pass_variants):
             changes = [one.pass_variants.get(name, {}) for one in self._declared]
-            if self._verdict(self._measured(changes, self._rough)) == PASS:
+            if self._is_ample(self._measured(changes, self._rough)):
                 continue
             if self._verdict(found := self._measured(changes, self._goal)) != PASS:
                 objection = (
@@ -85,30 +112,42 @@ class _Checks:
         margins = {name: meaning for one in self._declared for name, meaning in one.margins.items()}
         if not margins:
             return evidence
-        parts = [f"{self._growth(name)} {meaning}" for name, meaning in margins.items()]
-        return replace(evidence, scope=(*evidence.scope, f"By a rough search, it survives {', and '.join(parts)}."))
+        parts = [self._growth(name, meaning) for name, meaning in margins.items()]
+        return replace(evidence, scope=(*evidence.scope, f"By a rough search, {', and '.join(parts)}."))
 
-    def _growth(self, parameter: str) -> str:
-        """By bisection among `_GROWTHS`."""
-        holds, breaks = -1, len(_GROWTHS)
-        while breaks - holds > 1:
-            middle = (holds + breaks) // 2
+    def _growth(self, parameter: str, meaning: str) -> str:
+        """Bisects `_GROWTHS` for the least that breaks the requirement."""
+        below, breaks, survived = -1, len(_GROWTHS), None
+        while breaks - below > 1:
+            middle = (below + breaks) // 2
             changes = [{parameter: _GROWTHS[middle]} if parameter in one.margins else {} for one in self._declared]
-            if self._meets_by_estimate(self._measured(changes, self._rough)):
-                holds = middle
-            else:
+            shown = self._shown_by(self._measured(changes, self._rough))
+            if shown is _Rough.BREAKS:
                 breaks = middle
-        if holds < 0:
-            return f"less than {100 * _GROWTHS[0]:g}%"
-        if breaks == len(_GROWTHS):
-            return f"at least {100 * _GROWTHS[holds]:g}%"
-        return f"{100 * _GROWTHS[holds]:g}% (not {100 * _GROWTHS[breaks]:g}%)"
+            else:
+                below = middle
+            if shown is _Rough.HOLDS:
+                survived = _percent(middle)
+        if survived and breaks < len(_GROWTHS):
+            return f"it survives {survived} (not {_percent(breaks)}) {meaning}"
+        if survived:
+            return f"it survives at least {survived} {meaning}"
+        if breaks < len(_GROWTHS):
+            return f"it does not survive {_percent(breaks)} {meaning}"
+        return f"it is not known whether it survives {meaning}"
 
-    def _meets_by_estimate(self, found: Evidence) -> bool:
-        """A rough interval is wide, so its bound would say more of the search than of the margin."""
-        if found.estimate is None or math.isnan(found.estimate):
-            return self._goal.is_met(found.lower, found.upper)
-        return self._goal.is_met(found.estimate, found.estimate)
+    def _shown_by(self, found: Evidence) -> _Rough:
+        """By the estimate, since a rough interval says more of the search than of the algorithm."""
+        if self._goal.is_met(found.lower, found.upper):
+            return _Rough.HOLDS
+        if not found.estimate:
+            return _Rough.BREAKS if self._goal.is_broken(found.lower, found.upper) else _Rough.UNKNOWN
+        return _Rough.HOLDS if self._goal.is_met(found.estimate, found.estimate) else _Rough.BREAKS
+
+    def _is_ample(self, found: Evidence) -> bool:
+        if self._verdict(found) == PASS:
+            return True
+        return bool(found.estimate and self._goal.is_met(found.estimate / _SAFE_FACTOR, found.estimate * _SAFE_FACTOR))
 
     def _measured(self, changes: list[dict[str, Any]], goal: Goal) -> Evidence:
         """With each hypothesis' scenario changed. The algorithm keeps its calibration."""

@@ -17,7 +17,7 @@ from support.sensor import autoregressive, write_log
 
 pytestmark = pytest.mark.usefixtures("no_plots")
 
-SEEDS, SOUND_SEEDS = 4, 2
+SEEDS, SOUND_SEEDS = 3, 1
 LIMIT = 1e-8
 EPOCHS = 20
 

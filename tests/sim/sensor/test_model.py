@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy import special, stats
+from scipy import signal, special, stats
 from statsmodels.tsa.api import VAR
 
 from navbench.sim import InputError
@@ -182,3 +182,31 @@ def test_light_tails_bound_the_true_ones_from_below_and_reach_the_trials_with_a_
     noise = np.full((1, scenario.noise_size), 6.0)
     noise[0, :2] = -1.5, 0.0
     assert scenario.generate(noise, 1e-9)[0].values.max() < 1.0 < scenario.generate(noise, 0.0)[0].values.max()
+
+
+def test_tails_before_a_linear_phase_filter_are_named_and_measured():
+    inputs = np.random.default_rng(1).standard_t(6, 50_000)
+    model = fitted_to(np.convolve(inputs, signal.firwin(21, 0.15), "same") + 0.04 * normal(50_000, seed=2)).model
+    assert [flaw.name for flaw in model.flaws] == ["hidden tails"]
+    assert 4.5 < model.hidden[0].degrees_of_freedom < 7
+
+
+def test_a_mild_skew_after_the_filter_is_covered_far_out():
+    values = np.expm1(0.03 * autoregressive(np.sqrt(0.19) * normal(50_000), 0.9)) / 0.03
+    assert np.expm1(0.03 * 6) / 0.03 < fitted_to(values).model.hidden[0].bent(np.array(6.0)) < 9
+
+
+@pytest.mark.parametrize(
+    ("keys", "sigma", "correlation"),
+    [
+        ({"tails": "before_filter"}, 1.0, 0.6),
+        ({"tails": "after_filter"}, 1.0, 0.6),
+        ({"noise_growth": 0.5}, 1.5, 0.6),
+        ({"white_growth": 0.5}, 1.5, 0.6 / 1.5**2),
+    ],
+)
+def test_the_variants_have_the_spectrum_that_they_state(keys, sigma, correlation):
+    values = 50 + autoregressive(0.8 * normal(ROWS), 0.6)
+    trials = simulated(fitted_to(values, **keys), 1000) - 50
+    assert trials.std() == pytest.approx(sigma, rel=0.04)
+    assert np.mean(trials[:, 1:] * trials[:, :-1]) / trials.var() == pytest.approx(correlation, abs=0.03)

@@ -1,7 +1,12 @@
+import re
+
 import numpy as np
 import pytest
+from scipy import special
 
+from navbench.campaigns.statistics.evidence import Evidence, Goal
 from navbench.verification import run
+from navbench.verification.evaluation import model_checks
 from support.sensor import write_log
 
 pytestmark = pytest.mark.usefixtures("no_plots")
@@ -64,3 +69,37 @@ def test_a_spike_beside_each_gap_is_no_pass(tmp_path, offset):
     entry = result(tmp_path, values, {"use": "sensor.recorded"}, {"metric": "false_alarm", "max": 0.06})
     assert entry["verdict"] == "inconclusive"
     assert "beside a gap" in str(entry)
+
+
+def check_at(threshold):
+    return lambda signals: np.abs(signals.values) / threshold
+
+
+SHORT = {"epochs": 4, "onset": 3}
+
+
+def test_a_pass_names_its_tails_and_the_growth_of_noise_that_it_survives(tmp_path):
+    entry = result(tmp_path, normal(20_000), SHORT, {"metric": "false_alarm", "max": 0.05}, check_at(2.65))
+    assert (entry["verdict"], "fitted_tails" in entry["assumptions"]) == ("pass", True)
+    survived, broken = map(float, re.search(r"survives (\d+)% \(not (\d+)%\)", str(entry)).groups())
+    assert survived < 100 * (2.65 / -special.ndtri(0.025) - 1) < broken
+
+
+def test_a_search_that_finds_nothing_shows_no_margin():
+    checks = object.__new__(model_checks._Checks)
+    checks._goal = Goal(maximum=1e-8)
+    assert checks._shown_by(Evidence(0.0, 0.0, 2e-5)).name == "UNKNOWN"
+
+
+@pytest.mark.parametrize(("threshold", "verdict"), [(2.0, "fail"), (3.8, "inconclusive")])
+def test_a_fail_must_hold_with_the_lightest_tails(tmp_path, threshold, verdict):
+    """The true rates are 0.046 and 1.4e-4. At the second, the cautious model of so short a log breaks the limit."""
+    entry = result(tmp_path, normal(600), SHORT, {"metric": "false_alarm", "max": 7e-4}, check_at(threshold))
+    assert entry["interval"][0] > 7e-4
+    assert entry["verdict"] == verdict
+
+
+def test_a_model_that_the_log_contradicts_gives_no_fail(tmp_path):
+    entry = result(tmp_path, normal(3000).cumsum(), SHORT, {"metric": "false_alarm", "max": 0.01}, check_at(0.1))
+    assert entry["verdict"] == "inconclusive"
+    assert "neither a pass nor a fail" in str(entry)
