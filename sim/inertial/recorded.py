@@ -23,7 +23,8 @@ from .receiver import Receiver
 from .recorded_ranges import RecordedRanges, point_fixes
 from .signals import InertialSignals
 
-_LEAST_OVERLAP_S, _FEWEST_FIXES = 10.0, 5
+_LEAST_OVERLAP_S, _FEWEST_FIXES = 5.0, 5
+_LEAST_CALIBRATED_S = 10.0
 _SAME_EPOCH_S = 1e-5
 # A receiver's fix and its ranges may be stamped this far apart, by its clock's error.
 SAME_FIX_S = 3e-3
@@ -101,6 +102,11 @@ def fixes_within(log: ImuLog, fixes: Fixes) -> Fixes:
 
 def can_align(fixes: Fixes) -> bool:
     return len(fixes.times_s) >= _FEWEST_FIXES and float(np.ptp(fixes.times_s)) >= _LEAST_OVERLAP_S
+
+
+def can_calibrate(fixes: Fixes) -> bool:
+    """Whether a stretch is long enough to be worth a calibration of its own."""
+    return can_align(fixes) and float(np.ptp(fixes.times_s)) >= _LEAST_CALIBRATED_S
 
 
 def shared_fixes(log: ImuLog, fixes: Fixes) -> Fixes:

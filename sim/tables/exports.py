@@ -9,7 +9,7 @@ from .names import Column, name_key
 from .table import Table
 
 _PX4_FIELDS = {"gyrorad0", "deltaangledt", "svariancems", "timestampsample"}
-_ROS_STAMP = re.compile(r"(.*headerstamp)(secs?)?")
+_ROS_STAMP = re.compile(r"(.*headerstamp|stamp(?=sec))(secs?)?")
 _FASTEST_XSENS_DOT_TICKS = 1000
 
 

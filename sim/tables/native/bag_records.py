@@ -36,10 +36,10 @@ _Record: TypeAlias = Channel | tuple[str, Message]
 
 
 class Scan:
-    """The `channels` of some files, the `counts` of their messages, and whether one `is_cut`."""
+    """The `channels` of a file, the `counts` of their messages, and whether it `is_cut`."""
 
-    def __init__(self, files: list[Path]) -> None:
-        self.files, self.is_cut = files, False
+    def __init__(self, file: Path) -> None:
+        self.file, self.is_cut = file, False
         self.channels: list[Channel] = []
         self.counts: Counter[str] = Counter()
         for record in self._records():
@@ -52,21 +52,20 @@ class Scan:
         return (record[1] for record in self._records() if not isinstance(record, Channel) and record[0] == topic)
 
     def _records(self) -> Iterator[_Record]:
-        for file in self.files:
-            content = read_bytes(file)
-            try:
-                if content.startswith(_ROS_1_MAGIC):
-                    yield from _ros_1(file, memoryview(content)[len(_ROS_1_MAGIC) :], {})
-                elif content.startswith(_MCAP_MAGIC):
-                    body = memoryview(content)[len(_MCAP_MAGIC) :]
-                    yield from _mcap(file, body[: -len(_MCAP_MAGIC)] if content.endswith(_MCAP_MAGIC) else body, {}, {})
-                    self.is_cut |= not content.endswith(_MCAP_MAGIC)
-                elif content.startswith(b"SQLite"):
-                    yield from _sqlite(file, content)
-                else:
-                    raise InputError(f"{file} is a damaged bag, or one of an unknown version. Copy the file again.")
-            except (EOFError, struct.error, KeyError, ValueError, OSError, sqlite3.DatabaseError):
-                self.is_cut = True
+        file, content = self.file, read_bytes(self.file)
+        try:
+            if content.startswith(_ROS_1_MAGIC):
+                yield from _ros_1(file, memoryview(content)[len(_ROS_1_MAGIC) :], {})
+            elif content.startswith(_MCAP_MAGIC):
+                self.is_cut = not content.endswith(_MCAP_MAGIC)
+                end = len(content) if self.is_cut else -len(_MCAP_MAGIC)
+                yield from _mcap(file, memoryview(content)[len(_MCAP_MAGIC) : end], {}, {})
+            elif content.startswith(b"SQLite"):
+                yield from _sqlite(file, content)
+            else:
+                raise InputError(f"{file} is a damaged bag, or one of an unknown version. Copy the file again.")
+        except (EOFError, struct.error, KeyError, ValueError, OSError, sqlite3.DatabaseError):
+            self.is_cut = True
 
 
 def _unpacked(path: Path, data: memoryview, method: str) -> memoryview:

@@ -1,19 +1,23 @@
 """ROS 1 and ROS 2 bags and MCAP files, through rosbags."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator
 from functools import lru_cache
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from ...errors import InputError, import_extra
-from ...files import MAX_FILE_BYTES
+from ...files import MAX_FILE_BYTES, read_text
 from ..keys import TableFormat
 from ..table import Table
 from .bag_records import Channel, Message, Scan
-from .formats import bag_files
+from .formats import bag_files, native_format
 from .log import NativeLog, array_table, cut_short, refusing_damage
 from .messages import ARRIVAL, Fields, flattened, standard_units
+
+_STORAGES = {"ROS 1 bag": ".bag", "MCAP file": ".mcap", "ROS 2 bag": ".db3"}
 
 
 def open_log(path: Path, form: str) -> NativeLog:
@@ -21,37 +25,44 @@ def open_log(path: Path, form: str) -> NativeLog:
     files = bag_files(path) if path.is_dir() else [path]
     if (size := sum(file.stat().st_size for file in files)) > MAX_FILE_BYTES:
         raise InputError(f"{path}: {size:,} bytes is past the limit of {MAX_FILE_BYTES:,}. Name one of its files.")
-    bag, warnings = _opened(path, form, files)
-    channels = {channel.topic: channel for channel in bag.channels}
+    # rosbags drops the messages of a folder whose metadata differ from its files, so those are read one by one.
+    parts = [_Indexed(path, "dir")] if _is_compressed(path) else [_opened(file) for file in files]
+    warnings = [cut_short(path)] if any(isinstance(part, Scan) and part.is_cut for part in parts) else []
+    channels = {channel.topic: channel for part in parts for channel in part.channels}
+    counts = dict(sorted(sum((part.counts for part in parts), Counter()).items()))
 
     @lru_cache(maxsize=2)
     def fields(topic: str) -> tuple[Fields, list[str]]:
+        messages = chain.from_iterable(part.messages(topic) for part in parts if part.counts[topic])
         with refusing_damage(path, form):
-            return flattened(path, channels[topic], bag.messages(topic))
+            return flattened(path, channels[topic], messages)
 
     def table(topic: str, stated: TableFormat) -> Table:
         found, notes = fields(topic)
         units = standard_units(channels[topic].type, found)
         return array_table(path, topic, found, stated, warnings + notes, units=units, clock=ARRIVAL)
 
-    counts = {topic: bag.counts[topic] for topic in sorted(channels) if bag.counts[topic]}
     return NativeLog(form, counts, table, warnings, {topic: channels[topic].type for topic in counts})
 
 
-def _opened(path: Path, form: str, files: list[Path]) -> tuple["_Indexed | Scan", list[str]]:
+def _is_compressed(path: Path) -> bool:
+    metadata = path / "metadata.yaml"
+    return metadata.is_file() and bool(re.search(r"compression_mode:\s*\W?(file|message)", read_text(metadata), re.I))
+
+
+def _opened(file: Path) -> "_Indexed | Scan":
     """rosbags needs the index that a recorder writes last. A bag that lacks it is read record by record."""
     try:
-        return _Indexed(path, form), []
+        return _Indexed(file, _STORAGES[str(native_format(file))])
     except Exception:
-        scan = Scan(files)
-    return scan, [cut_short(path)] if scan.is_cut else []
+        return Scan(file)
 
 
 class _Indexed:
     """A whole bag. It is opened anew for each topic, so that no file stays open."""
 
-    def __init__(self, path: Path, form: str) -> None:
-        self.path, self.form = path, form
+    def __init__(self, path: Path, storage: str) -> None:
+        self.path, self.storage = path, storage
         self.channels: list[Channel] = []
         self.counts: Counter[str] = Counter()
         reader = self._reader()
@@ -64,12 +75,10 @@ class _Indexed:
             reader.close()
 
     def _reader(self) -> Any:
-        if self.form == "ROS 1 bag":
+        if self.storage == ".bag":
             reader = import_extra("rosbags.rosbag1", "logs").Reader(self.path)
         else:
-            storages = import_extra("rosbags.rosbag2", "logs").Reader.STORAGE_PLUGINS
-            file_storage = ".mcap" if self.form == "MCAP file" else ".db3"
-            reader = storages["dir" if self.path.is_dir() else file_storage](self.path)
+            reader = import_extra("rosbags.rosbag2", "logs").Reader.STORAGE_PLUGINS[self.storage](self.path)
         reader.open()
         return reader
 

@@ -93,10 +93,12 @@ def _decoder(path: Path, channel: Channel) -> Callable[[Any], Any]:
     if channel.definition.startswith(f"{_IDL_SEPARATOR}IDL: "):
         for part in channel.definition.split(_IDL_SEPARATOR)[1:]:
             store.register(types.get_types_from_idl(part.partition("\n")[2]))
-    elif channel.definition:
+    elif channel.definition and "/srv/" not in channel.type:  # rosbags has no grammar for a service's events
         store.register(types.get_types_from_msg(channel.definition, channel.type))
     if channel.type not in store.types:
-        raise InputError(f"{path} does not define {channel.type}, the type of {channel.topic}. Export that as CSV.")
+        raise InputError(
+            f"{path} has no usable definition of {channel.type}, the type of {channel.topic}. Export that as CSV."
+        )
     decode = store.deserialize_ros1 if channel.encoding == "ros1" else store.deserialize_cdr
     return lambda content: decode(content, channel.type)
 

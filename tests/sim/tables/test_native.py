@@ -77,6 +77,14 @@ def test_any_damage_gives_a_table_or_a_message(written, tmp_path, form):
             assert len(table) <= 400
 
 
+def test_a_bags_files_count_and_not_its_metadata(written, tmp_path):
+    path, topic, column = written["mcap"]
+    for name in ("bag_2.mcap", "bag_10.mcap"):
+        (tmp_path / name).write_bytes(one_file(path).read_bytes())
+    (tmp_path / "metadata.yaml").write_text((path / "metadata.yaml").read_text())
+    assert np.array_equal(read_table(tmp_path, topic=topic).numbers(column), np.tile(PRESSURES, 2))
+
+
 def test_topics_are_listed_and_instances_kept_apart(tmp_path):
     times = TIMES_MS.astype("u8") * 1000
     baro = {"timestamp": times, "pressure": PRESSURES}

@@ -101,6 +101,8 @@ def _inspection(axis: TimeAxis, columns: list[Column]) -> Inspection:
         notes += missing
     if not channels:
         unknown = f"{table.path} is in no format that navbench knows, and has no column of numbers."
+        if table.topic:
+            unknown = f"{table.path}: {table.topic} has no column of numbers."
         raise InputError(unread[0] if unread else f"{unknown} {' '.join(notes[:1])}")
     notes += unread + axis.notes
     rows = np.flatnonzero(np.isfinite(clock.ticks))

@@ -100,7 +100,7 @@ class InertialApplication(WithheldFixes):
             try:
                 runs[index] = settings._run(make_subject(), part, exposures, main.prepared)
             except InputError:
-                if split.is_last_resort and recorded.can_align(part.fixes):
+                if split.is_last_resort and recorded.can_calibrate(part.fixes):
                     raise
                 notes.append(f"{split.name(index)} is left out: the filter does not follow its fixes.")
         joined = self._joined(split, dict(sorted(runs.items())), notes, exposures)

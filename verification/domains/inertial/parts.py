@@ -29,10 +29,12 @@ class Split:
     def at(cls, whole: Inputs, causes: Collection[Cause], is_last_resort: bool = False) -> "Split":
         upsets = [upset for upset in whole.log.upsets if upset.cause in causes]
         split = cls(whole, whole.parts(causes) if upsets else [whole], upsets, is_last_resort)
-        if not any(recorded.can_align(part.fixes) for part in split.parts):
+        # In a few seconds a wrong unit or clock would not show, so the last resort needs more.
+        is_long_enough = recorded.can_calibrate if is_last_resort else recorded.can_align
+        if not any(is_long_enough(part.fixes) for part in split.parts):
             raise InputError(
                 f"{whole.log.path} has {_listed(upsets)}. No stretch between those is long enough to align on: that "
-                "takes 10 s and 5 fixes. Give a longer log."
+                "takes 5 s and 5 fixes. Give a longer log."
             )
         return split
 

@@ -95,7 +95,7 @@ class Installation(InputFiles):
         stated = ({} if self.imu_file is None else read_error_terms(self.imu_file)) | (self.errors or {})
         if not self.align:
             work, letters = self._as_it_is(log, work, stated)
-        elif like is not None and not recorded.can_align(fixes):
+        elif like is not None and not recorded.can_calibrate(fixes):
             work, letters = self._started_like(like, work), like.axes
         else:
             work, letters = self._calibrated(log, work, stated, until_s, like)
