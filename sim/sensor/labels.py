@@ -59,7 +59,11 @@ def read_labelled(
         log = read_log(path, columns, stated=stated, interval_s=interval_s, allow_constant=True, beside=tuple(beside))
         columns, keep = columns or log.columns, chosen.kept_rows(log)
         if label_column in log.beside and (unlabelled := keep & np.isnan(log.beside[label_column])).any():
-            notes.append(f"{path.name}: rows with no value in {label_column!r} are gaps: {unlabelled.sum():,} of them.")
+            if not (log.beside[label_column] == 0).any():
+                raise InputError(f"{path}: {label_column!r} has empty cells and no 0. Write 0 in the healthy rows.")
+            notes.append(
+                f"{path.name}: rows with no number in {label_column!r} are gaps: {unlabelled.sum():,} of them."
+            )
             keep &= ~unlabelled
         if keep.any():
             files.append(_labelled_by_column(log if keep.all() else log.select(keep), label_column))

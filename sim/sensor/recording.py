@@ -76,7 +76,7 @@ def _matches(path: Path) -> list[Path]:
     names = glob.glob(str(path.relative_to(folder)), root_dir=folder, recursive=True)  # noqa: PTH207
     if matches := [folder / name for name in sorted(names, key=_counting_order) if (folder / name).is_file()]:
         return matches
-    raise InputError(f"No file matches {path}. Check the pattern, which is relative to the campaign file.")
+    raise InputError(f"No file matches {path}. Check the pattern: in a campaign, it starts from the campaign's folder.")
 
 
 def _counting_order(name: str) -> str:

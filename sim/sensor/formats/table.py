@@ -21,6 +21,7 @@ from ..log import SensorLog, ages_after
 
 _INDEX_NAMES = ("", "index", "row", "unnamed0", "record")  # these may skip the rows that were filtered out
 _ROW_NUMBER_NAMES = (*_INDEX_NAMES, "sample", "n", "no", "nr", "id", "epoch")
+_SWITCH = {"true": 1.0, "yes": 1.0, "on": 1.0, "false": 0.0, "no": 0.0, "off": 0.0}
 _FEWEST_COUNTED = 20
 _COUNTED_SHARE = 0.9  # a counter may wrap, or skip lost rows
 _TOGETHER_SHARE = 0.9  # of the first column's rows, which a column that is logged with it has too
@@ -63,7 +64,7 @@ def _read_log(
         readings = _named_readings(axis.table, chosen, allow_constant, notes)
     else:
         readings = _logged_together(path, _all_readings(axis, others, notes), notes)
-    extra = {name: axis.table.readings(column)[0] for name, column in zip(beside, others, strict=True)}
+    extra = {name: _numbers_or_switch(axis.table, column) for name, column in zip(beside, others, strict=True)}
     return _log(axis, readings, extra, interval_s, notes)
 
 
@@ -153,6 +154,16 @@ def _log(
         None if clock.origin is None else clock.origin + np.timedelta64(round(start * 1e6), "us"),
         {name: column[own][kept] for name, column in beside.items()},
     )
+
+
+def _numbers_or_switch(table: Table, column: Column) -> Floats:
+    """A column that chooses or labels rows may also say true and false."""
+    if table.holds_numbers(column):
+        return table.readings(column)[0]
+    words = [text.casefold() for text in table.texts(column)]
+    if not any(words) or not set(words) <= {"", *_SWITCH}:
+        raise InputError(f"{table.path}: {why_no_numbers(table, column)}. Write numbers, or true and false.")
+    return np.array([_SWITCH.get(word, np.nan) for word in words])
 
 
 def _counts_rows(table: Table, column: Column, values: Floats) -> bool:

@@ -59,6 +59,19 @@ def test_labelled_rows_reach_neither_calibration_nor_trials(tmp_path, labels):
     assert rows_of(all_windows(found)[:, 0]) == [8, 15, 19]
 
 
+def test_labels_may_be_true_and_false_but_no_other_words_and_not_blank(tmp_path):
+    def faults(healthy, faulty):
+        rows = "".join(f"{k},{x},{faulty if k == 7 else healthy}\n" for k, x in enumerate(readings(20)))
+        (tmp_path / "a.csv").write_text(f"time_s,level,state\n{rows}")
+        return scenario(tmp_path / "a.csv", labels="state").recording.files[0].faults
+
+    assert faults("False", "TRUE") == faults(0, 2.5) == ((7, 8),)
+    with pytest.raises(InputError, match="holds text, such as 'ok'"):
+        faults("ok", "leak")
+    with pytest.raises(InputError, match="Write 0 in the healthy rows"):
+        faults("", 1.25)
+
+
 def test_the_label_is_no_reading(tmp_path):
     assert scenario(dated(tmp_path / "a.csv"), columns=(), labels="anomaly").log.columns == ("level", "rpm")
 

@@ -106,7 +106,7 @@ _logger = logging.getLogger("navbench")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings(SelectionKeys, TableFormat):
+class LogSettings(SelectionKeys, TableFormat):
     """What --set may say of the log."""
 
     column: Annotated[str | None, "by default the first on which the detector is of use"] = None
@@ -117,7 +117,7 @@ class Settings(SelectionKeys, TableFormat):
 
 def starter_files(source: Path, folder: Path, given: dict[str, Any]) -> dict[str, str | bytes]:
     """The campaign and the detector to put into `folder`, for a log or a pattern of logs."""
-    settings = Settings(**checked_arguments(Settings, given, "--set", Path()))
+    settings = LogSettings(**checked_arguments(LogSettings, given, "--set", Path()))
     if not 0 < settings.calibration_share < 1:
         raise InputError(f"--set calibration_share={settings.calibration_share:g}: give a share between 0 and 1.")
     settings, names = _with_names(settings, find_files(source)[0])
@@ -139,7 +139,7 @@ def starter_files(source: Path, folder: Path, given: dict[str, Any]) -> dict[str
     return {"campaign.toml": campaign, "detector.py": _detector()}
 
 
-def _with_names(settings: Settings, path: Path) -> tuple[Settings, list[str]]:
+def _with_names(settings: LogSettings, path: Path) -> tuple[LogSettings, list[str]]:
     """The columns to choose from. Dates serve mostly to find gaps, so an order that they leave open is assumed."""
     try:
         names = reading_names(path, settings.table_format)
@@ -191,7 +191,7 @@ def _campaign(plan: Plan, file: str, scenario: str, description: str) -> str:
     )
 
 
-def _keys(settings: Settings, folder: Path) -> str:
+def _keys(settings: LogSettings, folder: Path) -> str:
     """Those that the user gave, as lines of a scenario's table."""
     labels = selection_of(settings).labels
     if isinstance(labels, Path):
