@@ -70,6 +70,8 @@ class StatusRules:
 
     def _judge(self, motion: "_Motion") -> tuple[State, str]:
         standing, offset = motion.standing, motion.offset
+        if motion.since > standing.fit.days[-1]:
+            return "unverified", f"it has no solution since its coordinates were set on {self.since}"
         if offset.is_significant and offset.extent_mm >= standing.smallest_shift_mm:
             return "moved", motion.in_words()
         if doubt := _doubt_of_latest_days(standing) or self._doubt_of_shifts(motion) or self._doubt_of_gaps(motion):

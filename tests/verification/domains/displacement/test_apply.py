@@ -118,6 +118,7 @@ def test_apply_ends_with_the_status_of_each_station(tmp_path):
     shift, back = (row for row in rows_of(tmp_path / "out/alarms.csv") if row["source"] == "back.csv")
     assert (shift["kind"], back["withdraws"]) == ("shift", shift["time"])
     assert statuses(since=str(DAY + 510))[1:3] == ["moved", "steady"]
+    assert "steady" not in statuses(since=str(DAY + 900))
     assert statuses(today=str(DAY + 510))[:3] == ["steady", "moved", "moved"]
 
 
