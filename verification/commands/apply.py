@@ -165,13 +165,13 @@ def _earlier_files(folder: Path, inputs: list[Path]) -> list[str]:
     return [name for name in names if (folder / name).resolve() not in read]
 
 
-def _front_end(algorithm: str, paths: list[Path], domain: str | None) -> Component:
+def _front_end(algorithm: str, paths: list[Path], domain: str | None, overrides: dict[str, Any]) -> Component:
     known = catalog.built_in("application")
     if domain is not None and domain not in known:
         raise InputError(f"--domain {domain}: there is no such domain. {suggest(domain, known)}")
     target = known[domain] if domain else catalog.for_plugin("application", algorithm)
     if target is None:
-        target = known.get(getattr(find_reader(paths[0]).load(), "domain", ""))
+        target = known.get(getattr(find_reader(paths[0], overrides).load(), "domain", ""))
     if target is None:
         raise InputError(
             f"{paths[0]} does not tell which signals {algorithm} takes. Add --domain. {suggest('', known)}"
@@ -181,7 +181,7 @@ def _front_end(algorithm: str, paths: list[Path], domain: str | None) -> Compone
 
 def _apply(request: _Request, paths: list[Path], folder: Path) -> Application:
     algorithm, overrides, verified = request.algorithm, request.overrides, request.verified
-    front_end = _front_end(algorithm.use, paths, request.domain)
+    front_end = _front_end(algorithm.use, paths, request.domain, overrides)
     own, readers = algorithm.declared(), front_end.declared()
     for key in overrides.keys() - own.keys() - readers.keys():
         raise InputError(f"--set {key}: {algorithm.use} has no such parameter. {suggest(key, own | readers)}")

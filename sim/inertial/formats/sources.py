@@ -71,18 +71,26 @@ def peek_source(path: Path, stated: TableFormat = UNSTATED) -> Table | None:
     return None if table is None else with_known_names(table)
 
 
-def topics_of(log: NativeLog, content: Content, fits: Callable[[Table], bool]) -> list[str]:
-    """The topics that hold this content, the best first."""
+def usual_topics(log: NativeLog, content: Content) -> list[str]:
+    """By a flight controller's name for this content, or by ROS's type. The best comes first."""
     place = content.value
-    if usual := [topic for topic in place.topics if topic in log.topics]:
-        return usual[:1]
-    by_size = sorted(log.topics, key=lambda topic: -log.topics[topic])
-    if typed := [topic for topic in by_size if log.types.get(topic) == place.ros_type]:
-        return typed
+    if named := [topic for topic in place.topics if topic in log.topics]:
+        return named[:1]
+    return [topic for topic in _by_size(log) if log.types.get(topic) == place.ros_type]
+
+
+def _by_size(log: NativeLog) -> list[str]:
+    return sorted(log.topics, key=lambda topic: -log.topics[topic])
+
+
+def topics_of(log: NativeLog, content: Content, fits: Callable[[Table], bool]) -> list[str]:
+    """The usual topics or, with none, those whose columns fit."""
+    if usual := usual_topics(log, content):
+        return usual
     if not (log.types or log.may_be_long or log.format == "MAT file"):
         return []  # a flight controller's other positions are its own estimates
     found = []
-    for topic in by_size:
+    for topic in _by_size(log):
         with suppress(InputError):
             is_other = log.types.get(topic, "").startswith(_OTHER_ROS_TYPES)
             if not is_other and fits(with_known_names(log.table(topic, UNSTATED))):

@@ -14,11 +14,13 @@ from ....sim.inertial.formats.fix_files import fix_kind, read_fixes
 from ....sim.inertial.formats.fixes import QUALITIES, FixFormat
 from ....sim.inertial.formats.imu_columns import has_sensors
 from ....sim.inertial.formats.imu_log import ImuFormat, ImuLog, read_imu_log
-from ....sim.inertial.formats.sources import peek_source
+from ....sim.inertial.formats.sources import Content, peek_source, usual_topics
 from ....sim.inertial.upsets import Cause
 from ....sim.runs import is_gap
 from ....sim.signals import Floats
+from ....sim.tables.native.formats import native_format, open_log
 from ..findings import Inspection
+from ..gaussian.inspect import TableReader
 
 
 def _dates(gps_s: Floats) -> list[str]:
@@ -104,6 +106,20 @@ class FixReader(FixFormat):
             fixes.warnings,
             details | {"quality": quality},
         )
+
+
+@dataclass(frozen=True, kw_only=True)
+class FlightLogReader(TableReader):
+    """Flight logs and bags that hold an IMU and its fixes."""
+
+    domain: ClassVar[str] = "inertial"
+    fallback: ClassVar[bool] = False
+
+    def recognises(self, path: Path, head: bytes) -> bool:
+        if self.topic is not None or not native_format(path):
+            return False
+        log = open_log(path)
+        return len(log.topics) > 1 and all(usual_topics(log, content) for content in Content)
 
 
 class KalibrReader:

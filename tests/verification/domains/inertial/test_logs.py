@@ -11,6 +11,7 @@ from navbench.sim.inertial import Drive, read_imu_log
 from navbench.sim.inertial.formats.fix_files import read_fixes
 from navbench.sim.inertial.formats.fixes import FixFormat
 from navbench.verification import apply, inspect
+from navbench.verification.commands.inspect import find_reader
 from navbench.verification.domains.inertial.files import sorted_files
 from navbench.verification.domains.inertial.inputs import InputFiles
 from navbench.verification.domains.inertial.preparation import Installation
@@ -114,6 +115,15 @@ def test_a_log_gives_its_imu_fixes_units_and_dates(tmp_path, write, turn):
     if write not in (bag, one_table):
         assert np.allclose(fixes.velocity_m_per_s[:, :2], VELOCITY[rows, :2], atol=1e-3)
     assert log.axes == ("frd" if write in (ulog, dataflash) else None)
+
+
+def test_a_flight_log_is_for_an_inertial_algorithm_unless_a_topic_is_named(tmp_path):
+    (path,) = ulog(tmp_path)
+    assert [find_reader(path, keys).load().domain for keys in ({}, {"topic": "sensor_combined"})] == [
+        "inertial",
+        "gaussian",
+    ]
+    assert inspect(path)["topics"] == ["sensor_combined", "vehicle_gps_position"]
 
 
 def test_gyros_and_accelerometers_may_take_turns(tmp_path):
