@@ -23,6 +23,7 @@ from .false_alarms import RISK, AlarmCount, count_alarms
 from .sensitivity import FaultTrials, Kind, Smallest
 
 _MOST_LINES = 12  # of files or of faults; the report's tables have them all
+_MOST_NOTES = 4
 _TIGHTER = 10
 _LONGER, _MOST_BY_CHANCE = 5, 0.25  # with more false alarms in so long a window, they would pass for detections
 _OTHER_SIGN = 1.5  # a fall that needs this much more than a rise is named
@@ -51,6 +52,7 @@ class Answer:
             *_first(findings.file_lines(), "files"),
             *findings.sensitivity_lines(),
             *findings.labelled_lines(),
+            *_note_lines(findings.scenario),
         ]
 
     def draw(self, bench: Bench) -> list[Piece]:
@@ -77,6 +79,15 @@ def _change_at_alarm(kind: Kind, found: Smallest) -> float:
     if kind == "noise":
         return found.size
     return largest_change(kind, found.size, round(found.median_delay_rows) + 1)
+
+
+def _note_lines(scenario: Recorded) -> list[str]:
+    """A rate is only as good as the reading of the times, and a pass shows no notes in the terminal."""
+    notes = list(dict.fromkeys([*scenario.recording.notes, *scenario.notes]))
+    lines = [f"Note: {note}" for note in notes[:_MOST_NOTES]]
+    if len(notes) > _MOST_NOTES:
+        lines.append(f"The results hold {plural(len(notes) - _MOST_NOTES, 'more note')} on how the files were read.")
+    return lines
 
 
 def _first(lines: list[str], noun: str) -> list[str]:
