@@ -103,6 +103,7 @@ def run(
     ] = False,
     no_report: Annotated[bool, typer.Option("--no-report", help="Draw nothing, and write no report.html.")] = False,
     timeout_s: Timeout = None,
+    plan: Annotated[bool, typer.Option("--plan", help="Print the trials and the time that it should take.")] = False,
     budget: Annotated[
         str | None, typer.Option(metavar="TIME", help="Stop after about this long, such as 90s, 10m or 2h.")
     ] = None,
@@ -123,6 +124,9 @@ def run(
         options: dict[str, Any] = {"seed": seed, "workers": workers, "scheduler": scheduler, "only": only or ()}
         options |= {"overrides": _overrides(settings), "report": not no_report}
         options |= {"timeout_s": timeout_s, "baseline": baseline}
+        if plan:
+            verdicts.plan(verification.plan(campaign, **options))
+            return
         options |= {"fresh": fresh, "reuse": reuse, "budget": budget, "strict": strict, "plain_junit": plain_junit}
         try:
             with printing.RunProgress() as progress:

@@ -10,7 +10,7 @@ from ..verification.results import tuning, wording
 from .printing import line
 
 if TYPE_CHECKING:
-    from ..verification import Comparison, Results
+    from ..verification import Comparison, Plan, Results
 
 _BLUE, _RED, _YELLOW = "1;34", "1;31", "1;33"
 _STYLES = {
@@ -110,6 +110,22 @@ def results(found: "Results", reuse: str) -> None:
     if compared := getattr(found, "comparison", None):
         line()
         comparison(compared)
+
+
+def plan(found: "Plan") -> None:
+    _paragraph(f"{found.campaign} (plan)")
+    rows = (
+        [item.id, item.method, str(item.points), wording.about(item.trials), wording.duration(item.time_s)]
+        for item in found.items
+    )
+    _table(["Id", "Method", "Points", "Trials", "Time"], rows, ["Points", "Trials", "Time"], ["Points"], [])
+    line()
+    workers = "one worker" if found.workers == 1 else f"{found.workers} workers"
+    _paragraph(
+        f"The run should take about {wording.about(found.trials)} trials and {wording.duration(found.time_s)} on "
+        f"{workers}, of which {wording.duration(found.checks_s + found.report_s)} for the checks and the report. A "
+        "value near its limit can take several times as long. --budget stops a run in time."
+    )
 
 
 def comparison(found: "Comparison") -> None:

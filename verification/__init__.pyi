@@ -4,6 +4,7 @@ from .commands.compare import compare
 from .commands.inspect import inspect
 from .commands.list import describe
 from .commands.new import new
+from .commands.plan import Plan, plan
 from .commands.replay import Replay, replay
 from .commands.run import run
 from .regression.changes import Comparison
@@ -15,6 +16,7 @@ __all__ = [
     "Comparison",
     "Conformance",
     "Picture",
+    "Plan",
     "Replay",
     "Results",
     "Table",
@@ -25,6 +27,7 @@ __all__ = [
     "inspect",
     "load_results",
     "new",
+    "plan",
     "replay",
     "run",
 ]

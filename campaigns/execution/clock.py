@@ -66,7 +66,6 @@ class Account:
     Attributes:
         allowance_s: No new piece is begun once `work_s` has reached this.
         work_s: The workers' time on its new pieces.
-        trial_s: The time of one trial in the piece that was quickest; others also compile, fit or search.
         pieces: The (series, start, stop) of each piece that it has had.
         trials: The trials of those pieces.
         reused: Those among them that an earlier run made.
@@ -74,24 +73,54 @@ class Account:
 
     allowance_s: float = math.inf
     work_s: float = 0.0
-    trial_s: float | None = None
     pieces: set[tuple[str, int, int]] = field(default_factory=set)
     trials: int = 0
     reused: int = 0
+    _timings: dict[int, "_Timing"] = field(default_factory=dict)
     _lock: threading.Lock = field(default_factory=threading.Lock)
+
+    @property
+    def trial_s(self) -> float | None:
+        """The time of one of its longest trials; None until some were timed."""
+        with self._lock:
+            return self._timings[max(self._timings)].trial_s if self._timings else None
 
     def require_allowance(self) -> None:
         """Raise OutOfTime if it is another measurement's turn."""
         if self.work_s >= self.allowance_s:
             raise OutOfTime
 
-    def add(self, piece: tuple[str, int, int], trials: int, work_s: float, is_reused: bool) -> None:
+    def add(self, piece: tuple[str, int, int], trials: int, is_reused: bool) -> None:
         """Count a piece, once."""
         with self._lock:
-            self.work_s += work_s
-            if work_s and trials:
-                self.trial_s = min(self.trial_s or math.inf, work_s / trials)
             if piece not in self.pieces:
                 self.pieces.add(piece)
                 self.trials += trials
-                self.reused += trials if is_reused else 0
+                if is_reused:
+                    self.reused += trials
+
+    def add_work(self, trials: int, noise_size: int, work_s: float) -> None:
+        """Count the time that a new piece took."""
+        with self._lock:
+            self.work_s += work_s
+            if trials:
+                self._timings.setdefault(noise_size, _Timing()).add(trials, work_s)
+
+
+@dataclass
+class _Timing:
+    """The first piece is held apart, since it may also compile the plug-in or fit it."""
+
+    first_s: float | None = None
+    trials: int = 0
+    work_s: float = 0.0
+
+    def add(self, trials: int, work_s: float) -> None:
+        if self.first_s is None:
+            self.first_s = work_s / trials
+        else:
+            self.trials, self.work_s = self.trials + trials, self.work_s + work_s
+
+    @property
+    def trial_s(self) -> float | None:
+        return self.work_s / self.trials if self.trials else self.first_s

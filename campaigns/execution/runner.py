@@ -171,7 +171,7 @@ class Job:
         (runner.decisions.confirmed if is_same else runner.decisions.stale).add(self.preflight.identity)
 
     def _finish(self, series: str, start: int, stop: int, stored: Arrays | None, ticket: Any) -> Arrays:
-        runner, arrays, work_s = self.runner, stored, 0.0
+        runner, arrays = self.runner, stored
         if ticket is _NO_TIME:
             raise OutOfTime
         if arrays is None and ticket is None:
@@ -182,7 +182,8 @@ class Job:
             runner.decisions.tickets[series, start, stop] = None
             runner.clock.note_new_piece()
             arrays = unpack(packed)
-        runner.account.add((series, start, stop), arrays["spent"], work_s, stored is not None)
+            runner.account.add_work(arrays["spent"], self.preflight.noise_size, work_s)
+        runner.account.add((series, start, stop), arrays["spent"], stored is not None)
         runner.on_work()
         return arrays
 

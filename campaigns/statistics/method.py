@@ -61,6 +61,13 @@ def _by_kind(job: Job, goal: Goal, stream: str) -> Evidence:
     return measure_rare(job, goal, stream)
 
 
+def is_searched(job: Job, goal: Goal) -> bool:
+    """Whether the metric is a probability that goes to the rare-event searches."""
+    if job.preflight.traits.kind != "probability" or job.preflight.recorded_trials is not None:
+        return False
+    return goal.method == "rare_event" or (goal.method == "auto" and _is_too_rare_to_count(job, goal))
+
+
 def _is_too_rare_to_count(job: Job, goal: Goal) -> bool:
     limit = sample_sizes.rarest_limit(goal)
     too_few = limit * sample_sizes.affordable_trials(job.preflight, goal) < _FEWEST_EVENTS_AT_LIMIT

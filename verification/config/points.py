@@ -51,6 +51,15 @@ class Point:
     goal: Goal
     cases: tuple[Case, ...]
 
+    @cached_property
+    def calibration_key(self) -> tuple:
+        """Equal for the points that one calibration serves."""
+        return calibration_key(self.experiment, self.calibration)
+
+
+def calibration_key(experiment: Experiment, calibration: Calibration) -> tuple:
+    return experiment.algorithm.key, experiment.fit_scenario.key, experiment.calibration, calibration
+
 
 @dataclass(frozen=True)
 class Planner:

@@ -14,7 +14,7 @@ from ...campaigns.statistics.parameter_calibration import parameter_value
 from ...campaigns.statistics.thresholds import alarm_level
 from ...sim.errors import InputError, suggest
 from ..config import catalog
-from ..config.points import with_parameters
+from ..config.points import calibration_key, with_parameters
 from ..config.schema import Calibration
 from ..results.models import CalibrationRecord
 
@@ -62,7 +62,7 @@ class Calibrator:
         """None if no rate is asked for."""
         if calibration.false_alarm is None:
             return None
-        key = (experiment.algorithm.key, experiment.fit_scenario.key, experiment.calibration, calibration)
+        key = calibration_key(experiment, calibration)
         with self._locks[key]:
             if key not in self._records:
                 nominal = with_metric(replace(experiment, scenario=experiment.fit_scenario), "false_alarm")

@@ -7,41 +7,38 @@ from ...campaigns.execution.clock import OutOfTime
 from ...campaigns.execution.trials import run_trials, task_ranges
 from ...campaigns.harness.noise_streams import JUDGING
 from ...campaigns.statistics.evidence import Details, Evidence, Goal
+from ...campaigns.statistics.method import is_searched
 from ...campaigns.statistics.monte_carlo import sample_until_settled
-from ...campaigns.statistics.risk import measure_risk
-from ...campaigns.statistics.sample_sizes import rarest_limit
+from ...campaigns.statistics.quick_estimate import ENOUGH_EVENTS, quick_estimate
 from ..results import wording
 from .preparation import Prepared
 
-ESTIMATE_TRIALS = 10_000  # subset simulation on a graded score is then within a factor of 10 down to 1e-9
-_ENOUGH_EVENTS = 10  # from here on, a count is better than that estimate
-
 
 def needs_search(prepared: Prepared) -> bool:
-    """Whether the point's first plain trials say nothing of it."""
-    if not prepared.measurable or prepared.job.preflight.traits.kind != "probability":
-        return False
-    goal = prepared.point.goal
-    is_searched = goal.method == "rare_event" or (goal.method == "auto" and rarest_limit(goal) < 1e-5)
-    return prepared.point.item.is_a_risk or is_searched
+    """Whether the point's first plain trials say little of it."""
+    return prepared.measurable and (prepared.point.item.is_a_risk or is_searched(prepared.job, prepared.point.goal))
 
 
 def rough_estimate(prepared: Prepared) -> Evidence:
-    goal = prepared.point.goal
-    most = min(goal.max_trials or ESTIMATE_TRIALS, ESTIMATE_TRIALS)
-    found = measure_risk(prepared.hypotheses, replace(goal, rough=True, min_trials=None, max_trials=most))
+    estimate = quick_estimate(prepared.hypotheses, prepared.point.goal)
     reason = "The estimate is a rough one, with none of the safeguards that a bound needs."
-    return Evidence(found.estimate, 0.0, 1.0, method=found.method, reason=reason, basis=found.basis)
+    if estimate is None and not prepared.job.preflight.has_limit_state:
+        return Evidence(None, 0.0, 1.0, reason="There is no graded score to make a quick estimate from.")
+    if estimate is None:
+        reason = "A quick search did not reach the event."
+    return Evidence(estimate, 0.0, 1.0, method="rare_event", reason=reason, basis="searched")
 
 
 def best_known(prepared: Prepared, estimate: Evidence | None) -> Evidence | None:
     """From the rough `estimate`, if one was made, and the plain trials in the store. No new trial is run."""
     counted = _from_stored_trials(prepared)
-    if estimate is None or (counted is not None and counted.details.get("events", 0) >= _ENOUGH_EVENTS):
+    if counted is None or estimate is None:
+        return counted or estimate
+    events = counted.details.get("events", 0)
+    rarer = min(events, counted.details.get("counted", 0) - events)
+    if rarer >= ENOUGH_EVENTS or (rarer and not counted.lower <= (estimate.estimate or 0.0) <= counted.upper):
         return counted
-    if counted is not None and estimate.estimate is not None and counted.lower <= estimate.estimate <= counted.upper:
-        return replace(estimate, lower=counted.lower, upper=counted.upper)
-    return counted or estimate
+    return replace(estimate, lower=counted.lower, upper=counted.upper, details=counted.details)
 
 
 def _from_stored_trials(prepared: Prepared) -> Evidence | None:
@@ -67,4 +64,4 @@ def unfinished(known: Evidence | None, spent: int, left: int, cause: str) -> Evi
     )
     # Without its details, `compare` cannot take it for a finished sample.
     details = Details(example=known.details.get("example", {"trial": 0}))
-    return replace(known, trials=spent, objections=(objection,), contradicted=True, details=details)
+    return replace(known, trials=spent, trials_needed=None, objections=(objection,), contradicted=True, details=details)

@@ -6,7 +6,7 @@ on the pieces that it left in the store. The order never changes a result.
 
 import math
 import time
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -15,7 +15,9 @@ from statistics import median
 from ...campaigns.execution.clock import Account, OutOfTime
 from ...campaigns.execution.runner import Runner
 from ...campaigns.statistics.evidence import Evidence
+from ...campaigns.statistics.quick_estimate import TRIALS
 from ...campaigns.statistics.sample_sizes import affordable_trials
+from ...sim.errors import InputError
 from ..config.points import Point
 from . import forecast, interim
 from .preparation import Prepared, Preparer
@@ -25,13 +27,14 @@ _FIRST_TURN_S = 5.0
 _TURNS_IN_BUDGET = 32  # the first round takes about this part of a budget; each further one doubles it
 
 
-@dataclass
+@dataclass(eq=False)
 class Task:
     """A point on its way to its evidence.
 
     Attributes:
         estimate: What a quick search gave, for a point that is too rare to count.
-        expected: The trials that it should take in all.
+        preliminary: The trials for its calibration and its fault: the forecast, and once it is ready those spent.
+        expected: The trials that the measurement itself should take.
         wall_s: The time of all attempts at it.
     """
 
@@ -40,6 +43,7 @@ class Task:
     prepared: Prepared
     estimate: Evidence | None = None
     evidence: Evidence | None = None
+    preliminary: int = 0
     expected: int = 0
     wall_s: float = 0.0
 
@@ -51,7 +55,7 @@ class Task:
     def trials_left(self) -> int:
         if self.evidence is not None:
             return 0
-        return forecast.trials_left(self.expected, self.account.trials)
+        return forecast.trials_left(self.preliminary + self.expected, self.account.trials)
 
     @property
     def needs_estimate(self) -> bool:
@@ -76,6 +80,11 @@ class Schedule:
             return Task(point, runner, prepared, expected=forecast.trials(prepared, None))
 
         self.tasks = self.runner.workers.side_by_side(checked, points)
+        sharing = Counter(task.point.calibration_key for task in self.tasks)
+        for task in self.tasks:
+            with suppress(InputError):  # the calibration itself says what is wrong, and where
+                calibration, fault = forecast.preparation_trials(task.prepared)
+                task.preliminary = calibration // sharing[task.point.calibration_key] + fault
         self.runner.workers.clock = self.runner.clock
 
     def spend_at_least(self, trials: list[int]) -> None:
@@ -104,12 +113,16 @@ class Schedule:
             self._take_turns(self._begin, self.unfinished, turn_s)
             turn_s *= 2
         self._revise()
-        by_cost = sorted(zip(self.work_left_s(), self.unfinished, strict=True), key=lambda pair: pair[0])
-        self._take_turns(self._finish, [task for _, task in by_cost], math.inf)
+        times_s = self.work_left_s()
+        self._take_turns(self._finish, sorted(times_s, key=times_s.__getitem__), math.inf)
 
-    def try_out(self, turn_s: float) -> None:
+    def try_out(self, turn_s: float, longest_estimate_s: float) -> None:
         """Give each point one turn, to time it and to see how near its limit it lies."""
         self._take_turns(self._finish, self.tasks, turn_s)
+        rare = [task for task in self.unfinished if task.needs_estimate and task.prepared.is_ready]
+        estimates_s = sum(TRIALS * len(task.prepared.hypotheses) * (task.account.trial_s or 0.0) for task in rare)
+        if estimates_s <= longest_estimate_s:
+            self._take_turns(self._begin, rare, math.inf)
         self._revise()
 
     @property
@@ -132,6 +145,7 @@ class Schedule:
     def _make_ready(self, task: Task) -> None:
         if not task.prepared.is_ready:
             task.prepared = self.preparer.prepare(task.point, task.runner)
+            task.preliminary = task.account.trials
 
     def _finish(self, task: Task) -> None:
         self._make_ready(task)
@@ -155,7 +169,7 @@ class Schedule:
         task.account.allowance_s = 0.0
         return interim.best_known(task.prepared, task.estimate)
 
-    def work_left_s(self) -> list[float]:
+    def work_left_s(self) -> dict[Task, float]:
         """The workers' time that each unfinished point needs. One that was not timed is taken to be like its kind."""
         timed = defaultdict(list)
         for task in self.tasks:
@@ -163,18 +177,17 @@ class Schedule:
                 timed[task.point.names["algorithm"]].append(task.account.trial_s)
         usual = {name: median(times_s) for name, times_s in timed.items()}
         overall_s = median(usual.values()) if usual else 0.0
-        return [
-            task.trials_left
-            * (task.account.trial_s or usual.get(task.point.names["algorithm"], overall_s))
-            * forecast.slowdown(task.prepared)
-            for task in self.unfinished
-        ]
+        times_s = {}
+        for task in self.unfinished:
+            timed_s = task.account.trial_s or usual.get(task.point.names["algorithm"], overall_s)
+            times_s[task] = task.trials_left * forecast.trial_s(task.prepared, timed_s)
+        return times_s
 
     def time_left_s(self) -> float | None:
         """With the work shared evenly among the workers; None until some was timed."""
         if self.unfinished and all(task.account.trial_s is None for task in self.tasks):
             return None
-        return sum(self.work_left_s()) / max(self.runner.workers.count, 1)
+        return sum(self.work_left_s().values()) / max(self.runner.workers.count, 1)
 
     def findings(self, cause: str) -> list[tuple[Prepared, Evidence]]:
         """Each point's evidence. An unfinished one has what is known of it, and `cause` says why there is no more."""

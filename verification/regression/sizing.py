@@ -14,6 +14,7 @@ from .significance import critical_z
 # Where the baseline saw no event, its rate is taken as its upper bound, but no lower than this share of the limit.
 # Each renewal of the baseline would otherwise multiply the trials spent on an event that never happens.
 _LEAST_SHARE_OF_LIMIT = 0.1
+_FULL_RUNS = 1  # with any min_trials, a search goes on past its pilot runs
 _LEAST_SHARE_OF_SUM = 0.1  # a smaller hypothesis cannot double the sum by doubling
 
 
@@ -44,10 +45,12 @@ class Sizer:
             # Two estimates of equal precision differ by log 2, and the error falls as 1/√trials.
             wanted_error = math.log(2) / self._z / math.sqrt(2)
             if details["relative_error"] <= wanted_error:
-                return 0
+                return _FULL_RUNS
             return math.ceil(found["trials"] * (details["relative_error"] / wanted_error) ** 2)
+        if found.get("basis") == "searched":
+            return _FULL_RUNS if found["estimate"] else 0
         drawn = details.get("drawn", 0)
-        if entry.get("kind") != "probability" or found.get("basis") == "searched":
+        if entry.get("kind") != "probability":
             return drawn
         rate = found["estimate"]
         if not rate:

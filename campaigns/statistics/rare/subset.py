@@ -55,10 +55,13 @@ class _Population:
                 moves.adapt(1 - (chains - len(accepted)) / chains, link)
 
 
-def subset_run(rng: np.random.Generator, size: int, effort: Effort, *, to_event: bool = True) -> Steps[Run]:
+def subset_run(
+    rng: np.random.Generator, size: int, effort: Effort, *, to_event: bool = True, is_quick: bool = False
+) -> Steps[Run]:
     """With `to_event = False` the event is ignored, and the run traces the score's tail down to the floor.
 
     Such a run supports no verdict, and makes one move per link. Calibrated thresholds depend on its every step.
+    A run that `is_quick` supports none either: it makes one move per link, whether its chains mix or not.
     """
     chains, moves = effort.chains, CrankNicolson(rng, effort.chains, size)
     points = rng.standard_normal((effort.population, size))
@@ -69,7 +72,7 @@ def subset_run(rng: np.random.Generator, size: int, effort: Effort, *, to_event:
     is_frozen = is_unmixed = False
     while True:
         failed, level = heights == np.inf, _next_level(heights, chains)
-        if to_event:
+        if to_event and not is_quick:
             most_moves = effort.moves_per_link(effort.population + moves.made * chains)
         else:
             most_moves = int((len(levels) + 2) * effort.population <= effort.trials)
@@ -83,7 +86,7 @@ def subset_run(rng: np.random.Generator, size: int, effort: Effort, *, to_event:
         population.copy_rows(np.resize(rng.permutation(above), chains), slice(chains))
         yield from population.grow(moves, level, most_moves)
         is_frozen = bool(np.square(points[-chains:] - points[:chains]).mean() < _FROZEN_TRAVEL)
-        is_unmixed = to_event and not moves.have_mixed
+        is_unmixed = to_event and not is_quick and not moves.have_mixed
 
     # Failures that no slope leads to are counted as they come.
     enough_failures = chains if must_stop else chains * _FEWEST_SEEDS
