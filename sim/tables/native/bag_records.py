@@ -12,7 +12,6 @@ from typing import NamedTuple, TypeAlias
 
 from ...errors import InputError, import_extra
 from ...files import read_bytes
-from .log import check_size
 
 Message: TypeAlias = tuple[int, bytes | memoryview]  # its time of arrival in ns, and its content
 
@@ -143,7 +142,7 @@ def _mcap(
         if kind == _MCAP_CHUNK:
             method, start = _text(body, 28)
             yield from _mcap(path, _unpacked(path, body[start + 8 :], method), schemas, topics)
-        if at > len(data):
+        if at > len(data) or not kind:  # a logger that loses power leaves zeros
             raise EOFError
         if kind == _MCAP_MESSAGE:
             channel, _, time_ns = struct.unpack_from("<HIQ", body)
@@ -162,11 +161,12 @@ def _mcap(
 
 
 def _sqlite(path: Path, content: bytes) -> Iterator[_Record]:
-    """A cut database is filled up with empty pages, so that SQLite opens it."""
+    """The header of a cut database is given the number of pages that are left, so that SQLite opens it."""
     page_bytes, pages = struct.unpack_from(">H10xI", content, 16)
-    page_bytes = 2**16 if page_bytes == 1 else page_bytes
-    check_size(path, page_bytes * pages)
-    whole = bytearray(content[: len(content) // page_bytes * page_bytes].ljust(page_bytes * pages, b"\0"))
+    page_bytes = 2**16 if page_bytes <= 1 else page_bytes
+    left = len(content) // page_bytes
+    whole = bytearray(memoryview(content)[: left * page_bytes])
+    struct.pack_into(">I", whole, 28, left)
     whole[18:20] = b"\1\1"  # no write-ahead log goes with it
     with closing(sqlite3.connect(":memory:")) as database:
         database.deserialize(whole)
@@ -182,5 +182,5 @@ def _sqlite(path: Path, content: bytes) -> Iterator[_Record]:
             yield Channel(topic, kind, definitions.get(kind, ""), encoding)
         for key, time_ns, message in database.execute("SELECT topic_id, timestamp, data FROM messages ORDER BY id"):
             yield topics[key], (time_ns, message)
-    if len(content) < len(whole):
+    if left < pages:
         raise EOFError

@@ -58,4 +58,8 @@ def _open_log(path: Path, *_identity: object) -> NativeLog | str:
             log = importlib.import_module(f".{_MODULES[form]}", __package__).open_log(path, form)
     except InputError as error:
         return str(error)
-    return log if log.topics else f"{path} holds no rows of numbers. Check that it is the right file, and complete."
+    if log.topics:
+        return log
+    if log.warnings:
+        return f"{path} is damaged or cut short before its first row. Copy the file again."
+    return f"{path} holds no rows of numbers. Check that it is the right file, and complete."
