@@ -30,7 +30,7 @@ _SIGNIFICANT = 5e-3  # above that of the other flaws, since this one can hide ma
 # Smaller differences are left to the two other sources, which cover them.
 _LARGE_SKEWNESS, _LARGE_KURTOSIS = 0.15, 0.1
 _MOST_BENT_MOMENT = 1.0  # the approximations above end here, and a heavier tail shows in the innovations too
-_LEAST_KURTOSIS = 1e-3  # 6,000 degrees of freedom: Gaussian
+_FREEDOMS = np.geomspace(4000.0, 3.0, 50)  # from Gaussian to the heaviest that has a well-measured variance
 
 
 @dataclass(frozen=True)
@@ -55,8 +55,7 @@ class HiddenTails:
     def input_quantiles(self) -> Floats:
         """Of that noise, at unit variance, for each point of `NORMAL_GRID`."""
         freedom = self.degrees_of_freedom
-        sizes = -special.stdtrit(freedom, special.ndtr(-np.abs(NORMAL_GRID)))
-        return np.sign(NORMAL_GRID) * sizes * math.sqrt((freedom - 2) / freedom)
+        return _student_quantiles(freedom, NORMAL_GRID) * math.sqrt((freedom - 2) / freedom)
 
     def bent(self, normal: Floats) -> Floats:
         """Values of about unit variance, from standard normal ones."""
@@ -75,10 +74,30 @@ def fit_hidden_tails(readings: Floats, innovations: Floats, response: np.ndarray
     to_innovations = all_pass(response) * above_floor(response, floor)
     to_readings = to_innovations * response / np.linalg.norm(np.fft.irfft(response))
     of_input = min(
-        (kurtosis + kurtosis_error) / _kurtosis_gain(to_readings),
-        (whitened + whitened_error) / _kurtosis_gain(to_innovations),
+        (max(kurtosis, 0.0) + kurtosis_error) / _kurtosis_gain(to_readings),
+        (max(whitened, 0.0) + whitened_error) / _kurtosis_gain(to_innovations),
     )
-    return HiddenTails(4 + 6 / max(of_input, _LEAST_KURTOSIS), floor, float(low), float(high), float(h))
+    return HiddenTails(_least_freedom(of_input, len(readings)), floor, float(low), float(high), float(h))
+
+
+def _least_freedom(kurtosis: float, count: int) -> float:
+    """The heaviest Student's t of which so many values may show no more excess kurtosis than this.
+
+    Much of its kurtosis lies in values too rare to be in the sample. So only those count that the sample is likely to
+    hold. The largest 3 in `count` are cut off, since a sample lacks them all with a chance of exp(−3), or 5%.
+    """
+    normal = np.linspace(0.0, -special.ndtri(-math.log(1 - CONFIDENCE) / 2 / count), 200)
+    density = np.exp(-(normal**2) / 2) * np.r_[0.5, np.ones(len(normal) - 1)]
+
+    def shown(values: Floats) -> float:
+        return float(np.average(values**4, weights=density) / np.average(values**2, weights=density) ** 2)
+
+    excess = [shown(_student_quantiles(freedom, normal)) - shown(normal) for freedom in _FREEDOMS]
+    return float(np.interp(kurtosis, excess, _FREEDOMS))
+
+
+def _student_quantiles(freedom: float, normal: Floats) -> Floats:
+    return -np.sign(normal) * special.stdtrit(freedom, special.ndtr(-np.abs(normal)))
 
 
 def all_pass(response: np.ndarray) -> np.ndarray:
@@ -99,7 +118,7 @@ def _moments_with_errors(series: Floats) -> tuple[float, float, float, float]:
     """Skewness, excess kurtosis, and how far each may be off: of Gaussian values, by √(6·Σρ³/n) and √(24·Σρ⁴/n)."""
     count, (skewness, kurtosis) = len(series), _moments(series[:, None])[:, 0].tolist()
     lagged = np.fft.irfft(np.abs(np.fft.rfft(series - series.mean(), 2 * fft.next_fast_len(count, real=True))) ** 2)
-    correlation, sigmas = lagged / lagged[0], float(special.ndtri(CONFIDENCE))
+    correlation, sigmas = lagged / lagged[0], float(special.ndtri((1 + CONFIDENCE) / 2))  # two bounds hold at once
     squares = correlation * correlation
     skewness_error = sigmas * math.sqrt(6 * abs(squares @ correlation) / count)
     return skewness, kurtosis, skewness_error, sigmas * math.sqrt(24 * (squares @ squares) / count)

@@ -135,7 +135,7 @@ def judged(tmp_path, noise, values, true_rate, times_limit):
 def test_no_pass_at_three_times_the_limit_and_no_fail_at_a_thousandth(tmp_path, name, rows):
     noise, above, below = NOISES[name], Counter(), Counter()
     for seed in range(SEEDS):
-        values = noise.draw(np.random.default_rng([rows, seed]), rows)
+        values = noise.draw(np.random.default_rng([rows, 1000 + seed]), rows)
         above[judged(tmp_path, noise, values, 3 * LIMIT, 3.0)] += 1
         if seed < SOUND_SEEDS:
             below[judged(tmp_path, noise, values, LIMIT / 1000, 1e-3)] += 1

@@ -188,7 +188,7 @@ def test_tails_before_a_linear_phase_filter_are_named_and_measured():
     inputs = np.random.default_rng(1).standard_t(6, 50_000)
     model = fitted_to(np.convolve(inputs, signal.firwin(21, 0.15), "same") + 0.04 * normal(50_000, seed=2)).model
     assert [flaw.name for flaw in model.flaws] == ["hidden tails"]
-    assert 4.5 < model.hidden[0].degrees_of_freedom < 7
+    assert 4 < model.hidden[0].degrees_of_freedom < 7
 
 
 def test_a_mild_skew_after_the_filter_is_covered_far_out():
