@@ -29,3 +29,17 @@ def test_the_choice_of_order_against_statsmodels(speedup, figure):
         peer_rounds=1,
     )
     figure("sensor: autoregression up to order 32, speed over statsmodels", ratio, at_least=1)
+
+
+ANSWER = """
+import sys
+from navbench.verification import new, run
+run(new(sys.argv[1], sys.argv[2])[0], sys.argv[1] + "/out", workers=0, report=False)
+"""
+
+
+def test_from_a_log_to_the_answer(tmp_path, benchmark, figure):
+    values = np.sin(np.arange(50_000) / 500) + 0.02 * np.random.default_rng(1).standard_t(6, 50_000)
+    arguments = "-c", ANSWER, tmp_path / "mine", write_log(tmp_path / "log.csv", values)
+    usage = benchmark.pedantic(python_usage, arguments, rounds=1)
+    figure("sensor: new and run on 50,000 rows, with no report (s)", usage.wall_s, at_most=10)
