@@ -173,7 +173,9 @@ def replay(
 
 @app.command()
 def apply(
-    algorithm: Annotated[str, typer.Argument(help="A built-in name, FILE.py:Class or module:Class.")],
+    algorithm: Annotated[
+        str, typer.Argument(help="A campaign's or a run's folder, a built-in name, FILE.py:Class or module:Class.")
+    ],
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Recordings.")],
     out: Out = None,
     settings: Settings = None,
@@ -217,7 +219,7 @@ def new(
         typer.Option(
             "--from",
             metavar="SOURCE",
-            help="A domain, a CSV of a healthy sensor, filter, attitude, c, octave, or a campaign.",
+            help="A domain, a sensor's log or a 'pattern' of logs, filter, attitude, c, octave, or a campaign.",
         ),
     ] = None,
     settings: Settings = None,
