@@ -48,7 +48,7 @@ def test_the_functional_test_shows_each_run_and_claims_no_rate(tmp_path):
     overrides = {"exhibit.functional.runs": 3, "algorithm.innovation.k_fa": 100}
     text = report(gbas(tmp_path, "functional", overrides=overrides))
     assert "function and no rate" in text and "could be 63%" in text  # 1 − 0.05^(1/3)
-    assert text.count(">none<") == 3
+    assert text.count(">none<") == 3 and text.count(">not judged<") == 6  # the lead is all warm-up
 
 
 def test_report_shows_the_published_times_and_crossover(tmp_path):

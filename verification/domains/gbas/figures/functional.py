@@ -54,6 +54,8 @@ class FunctionalTest(ByMonitor):
 
 def _outcome(score: Floats, onset: int, interval_s: float) -> list[str]:
     before = "yes" if (score[:onset] >= 1.0).any() else "no"
+    if np.isnan(score[:onset]).all():
+        before = "not judged"
     alarms = np.flatnonzero(score[onset:] >= 1.0)
     if not len(alarms):
         return [before, "none"]
