@@ -79,8 +79,10 @@ class _Scanner:
         pieces = self._run(coarse_scan, faults, _STEPS_PER_DECADE, self.trials, scale)
         return np.hstack([[piece.events, piece.harmed, piece.caught, piece.nearness] for piece in pieces])
 
-    def fine_events(self, faults: Floats) -> Flags:
-        return np.concatenate([piece.events for piece in self._run(fine_scan, faults, 512)])
+    def finely(self, faults: Floats) -> tuple[Flags, Floats]:
+        """The fields of `Events`."""
+        pieces = self._run(fine_scan, faults, 512)
+        return np.concatenate([one.events for one in pieces]), np.concatenate([one.nearness for one in pieces])
 
     def smallest_that_matters(self) -> float:
         """The first power of ten, going down, at which the outcomes are those of no fault."""
@@ -142,7 +144,8 @@ def scan_faults(job: Job, low: float, high: float) -> Scan:
         steps = _FINE_VALUES // job.preflight.noise_size // len(_FINE_SCALES)
         steps = min(max(steps, _FEWEST_FINE_STEPS), _MOST_FINE_STEPS)
         fine = _thinned(scanner.sizes(smallest, steps, 2 * steps), smallest)
-        fine_events = scanner.fine_events(fine)
+        fine_events, fine_nearness = scanner.finely(fine)
+        starts += _narrow_approaches(fine, fine_nearness, faults)
         for scale in np.unique(_FINE_SCALES):
             # What the coarse scan saw at a size is already among the starts, or too low to matter.
             seen = faults[(events if scale <= 1 else inflated) > 0]
@@ -187,6 +190,20 @@ def _narrow_bands(fine: Floats, events: Integers, seen: Floats, coarse: Floats) 
         cell = int(np.searchsorted(coarse, centre))
         strongest[cell] = max(strongest.get(cell, band), band)
     return [(centre, step) for _, centre, step in sorted(strongest.values(), reverse=True)[:_MOST_PEAKS]]
+
+
+def _narrow_approaches(fine: Floats, nearness: Floats, coarse: Floats) -> list[tuple[float, float]]:
+    """Where trials come nearer to the event than at the coarse sizes on either side: (centre, step) of each.
+
+    Events in such a band may be too rare for a few trials to show.
+    """
+    found = []
+    ends = np.searchsorted(fine, coarse).clip(max=len(fine) - 1)
+    for first, last in itertools.pairwise(np.unique(ends).tolist()):
+        top = first + int(nearness[first : last + 1].argmax())
+        if nearness[top] > max(nearness[first], nearness[last]):
+            found.append((float(nearness[top]), float(fine[top]), float(fine[top + 1] - fine[top - 1]) / 2))
+    return [(centre, step) for _, centre, step in sorted(found, reverse=True)[:_MOST_PEAKS]]
 
 
 # What the workers do.
@@ -246,24 +263,25 @@ def like_no_fault(
 
 @dataclass(frozen=True)
 class Events(Reply):
-    """(faults, trials): whether each of a few trials has the event."""
+    """Whether each of a few trials has the event, (faults, trials), and their median limit-state value, (faults,)."""
 
     events: Flags
+    nearness: Floats
 
 
 def fine_scan(experiment: Experiment, start: int, stop: int, faults: Floats) -> Events:
     source, subject = experiment.source(), experiment.subject()
     noise = np.concatenate(list(source.draws(experiment.seed, STREAM, 0, len(_FINE_SCALES))))
 
-    def scanned(scales: Floats) -> Flags:
+    def scanned(scales: Floats) -> Floats:
         draw = clipped(scales[:, None] * noise)
         draws = np.array_split(draw, -(-len(draw) // source.batch_trials))
         pairs = itertools.product(faults[start:stop].tolist(), draws)
-        events = [_outcomes(experiment, Batch(source, subject, part, fault))[0] for fault, part in pairs]
-        return np.concatenate(events).reshape(stop - start, -1) > 0
+        outcomes = [_outcomes(experiment, Batch(source, subject, part, fault)) for fault, part in pairs]
+        return np.concatenate(outcomes, axis=1).reshape(2, stop - start, -1)
 
     try:
-        events = scanned(_FINE_SCALES)
+        events, closeness = scanned(_FINE_SCALES)
     except PluginError:  # no plug-in need cope with noise that is all but zero
-        events = scanned(np.maximum(_FINE_SCALES, 1.0))
-    return Events(events.size, events)
+        events, closeness = scanned(np.maximum(_FINE_SCALES, 1.0))
+    return Events(events.size, events > 0, np.sort(closeness)[:, len(_FINE_SCALES) // 2])

@@ -8,13 +8,12 @@ from ..evidence import Bounded, Details, Evidence, Example, Goal, SearchRecord
 from . import hidden_tests
 from .limit_state import Event
 from .pooling import Bound, Pooled, Sampled
-from .searches import LEAST_FOR_ESTIMATE, Searches, least_for_safeguards
+from .searches import DEEP_FLOOR, LEAST_FOR_ESTIMATE, Searches, least_for_safeguards
 from .tasks import Target, Technique
 
 MAX_NOISE_SIZE = 2**17  # the state of 32 chains then takes 340 MB
 _USUAL_TRIALS = 2_400_000  # for each named test: enough for chains that need ten moves per link
-_FLOOR_WITHOUT_LIMIT = 1e-16  # about what noise that is clipped at 8 sigma can show
-_DECADES_PAST_LIMIT = 4.5  # a run stops this far below the limit. Margins up to 10,000 still get an estimate
+_DECADES_PAST_LIMIT = 4.5  # a pilot stops this far below the limit. Margins up to 10,000 still get an estimate
 _WIDEST_MEASUREMENT = 3.0  # with no limit, runs are added until the upper bound is within this factor of the estimate
 # These bounds are approximate, and are looked at again as runs are added. So each keeps most of the risk in reserve.
 _RISK_SHARE = 0.25
@@ -69,12 +68,10 @@ def estimate_rare(job: Job, goal: Goal, stream: str, *, opposite: bool = False, 
 
 
 def _floor(goal: Goal, tests: int) -> float:
-    """In whole decades, so that the stored runs serve a limit that was edited a little."""
     limits = [limit for limit in goal.limits if limit > 0]
     if not limits:
-        return _FLOOR_WITHOUT_LIMIT
-    floor = 10.0 ** math.floor(math.log10(min(limits) / tests) - _DECADES_PAST_LIMIT)
-    return min(floor, _FLOOR_WITHOUT_LIMIT) if goal.min_trials else floor
+        return DEEP_FLOOR
+    return 10.0 ** math.floor(math.log10(min(limits) / tests) - _DECADES_PAST_LIMIT)
 
 
 def _searched(events: list[Searches], goal: Goal, safeguards: bool) -> Evidence:

@@ -24,8 +24,8 @@ OFFSETS = (0.5, -0.5, 1.0, -1.0, 1.5, -1.5, 2.0, -2.0, 3.0, -3.0, 4.0, -4.0)  # 
 _ENOUGH_FAILING = 0.1  # one population then holds a failure for each chain
 _STARTING_FAILURES = 0.25  # of a population, which gives each chain a choice of two or three
 _MOST_STARTING_POPULATIONS = 8  # about the cost of four levels
-# Reweighting takes about 3·sqrt(size) levels for a factor of e. Past this size, the points are rescaled instead.
-_LARGEST_REWEIGHTED = 100
+_LARGEST_ALWAYS_REWEIGHTED = 100  # noise values. Reweighting takes about 3·sqrt(size) levels for a factor of e
+_MORE_NOISE, _STILL_FAILING = 1.25, 0.95  # a run spans about three such steps, and so loses under 15%
 _SURVIVING = 0.35  # at each level, which leaves about two survivors to a chain
 _FEWEST_SURVIVING = 0.05  # one survivor to four chains; with fewer, a shorter step is tried
 _FIRST_LEVEL_STEP = 0.1  # it changes the rate of a 4-sigma event about fivefold
@@ -115,6 +115,8 @@ class Offset(WholeTrialStress):
 class Scaling(WholeTrialStress):
     """The level is the logarithm of the scale: above 0 for inflated noise, and below 0 for a stuck sensor's."""
 
+    _is_reweighted = False
+
     @property
     def first_level(self) -> float:
         return math.log(self.first)
@@ -127,8 +129,23 @@ class Scaling(WholeTrialStress):
         # No plug-in need cope with noise that is all but zero, or past the range of the normal CDF.
         return 1 < self.first <= INFLATED[-1]
 
+    def start(self, rng: np.random.Generator, effort: Effort) -> Steps[Stage]:
+        """Also settles how the run relaxes. Reweighting holds for an event of any shape.
+
+        Rescaling takes fewer levels, but misses failures that more noise spoils, as when it keeps a monitor busy. So
+        it is used only if the first failures still fail with more noise.
+        """
+        stage = yield from super().start(rng, effort)
+        self._is_reweighted = 1 < self.first <= INFLATED[-1]
+        if not self._is_reweighted or self._size <= _LARGEST_ALWAYS_REWEIGHTED or not len(stage.population):
+            return stage
+        points = stage.population.points[: effort.population]
+        states = yield self.bounded(_MORE_NOISE * points)
+        self._is_reweighted = states.failed.mean() < _STILL_FAILING
+        return replace(stage, spent=stage.spent + len(points))
+
     def relax(self, population: Population, level: float) -> Steps[Stage]:
-        if self._size > _LARGEST_REWEIGHTED or not 1 < self.first <= INFLATED[-1]:
+        if not self._is_reweighted:
             return (yield from super().relax(population, level))
         squares, levels = np.einsum("ps,ps->p", population.points, population.points), candidate_levels(level)
         ratios = squares * (math.exp(-2 * level) - np.exp(-2 * levels)) / 2 + self._size * (level - levels)

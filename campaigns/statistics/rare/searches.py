@@ -14,6 +14,7 @@ import numpy as np
 from ....sim.signals import Floats
 from ...execution.packing import Reply
 from ...execution.runner import Job, Task
+from ...harness.noise_streams import floor_power_of_two
 from ..evidence import Example
 from . import design_points, discrete_modes, mean_shift, scale_invariant, scaled_sigma, tasks
 from .directions import Directions
@@ -25,6 +26,7 @@ from .scale_invariant import SmallPatterns
 from .tasks import Plan, Technique
 
 R = TypeVar("R", bound=Reply)
+DEEP_FLOOR = 1e-16  # about what noise that is clipped at 8 sigma can show
 _PILOT_RUNS = 4  # their bound is 66 times the largest of them; that of three would be 130 times
 _FIRST_RUNS = 8  # the fewest that show their own spread
 _MOST_RUNS = 256  # by then the interval is about ±15%
@@ -54,13 +56,19 @@ def least_for_safeguards(size: int) -> int:
     return _LEAST_FOR_SAFEGUARDS + surveys
 
 
+def _rounded_down(trials: int) -> int:
+    """To 2 or 3 times a power of two, so that a run's stored key does not change with every trial spent before it."""
+    step = floor_power_of_two(trials / 2)
+    return trials // step * step
+
+
 def _pieces(total: int) -> Iterator[tuple[int, int]]:
     return ((start, min(start + _SURVEY_PIECE, total)) for start in range(0, total, _SURVEY_PIECE))
 
 
 @dataclass
 class Searches:
-    """`floor` is the probability below which a run stops. `spent` holds the trials by the name of the search.
+    """`floor` is the probability below which a pilot run stops. `spent` holds the trials by the name of the search.
 
     stray: the probability that the survey's own failures stand for.
     small_patterns: what the survey for scale-invariant tests found.
@@ -88,6 +96,11 @@ class Searches:
     @property
     def left(self) -> int:
         return self.budget - sum(self.spent.values())
+
+    @property
+    def _floor_of_full_runs(self) -> float:
+        """The same for all usual limits, so that stored runs serve a limit that was edited. Few runs get so far."""
+        return min(self.floor, DEEP_FLOOR)
 
     @property
     def searches(self) -> list[Replicates]:
@@ -165,14 +178,14 @@ class Searches:
         """Make pilot runs for as long as their bound may still meet the limit."""
         for _ in range(_PILOT_RUNS):
             for pilot in self.pilots:
-                self._add_pilot_run(pilot)
+                self._add_pilot_run(pilot, _PILOT_CHAINS, self.floor)
                 if self.bound_of(pilot, risk).upper > limit:
                     return False
         return self.saw_the_event and self.pooled(risk).bound.upper <= limit
 
-    def _add_pilot_run(self, pilot: Replicates, chains: int = _PILOT_CHAINS) -> None:
+    def _add_pilot_run(self, pilot: Replicates, chains: int, floor: float) -> None:
         trials = self.left // (len(self.pilots) * (_FIRST_RUNS + _PILOT_RUNS))
-        self._add_pieces(pilot, 1, self._plan(pilot, Effort(chains, self.floor, trials), 1, is_pilot=True))
+        self._add_pieces(pilot, 1, self._plan(pilot, Effort(chains, floor, _rounded_down(trials)), 1, is_pilot=True))
 
     def begin_full_runs(self, *, safeguards: bool) -> None:
         self._fit_mixture()
@@ -197,13 +210,13 @@ class Searches:
             return
         found = []
         for pilot in self.pilots:
-            if pilot.technique is Technique.SUBSET:  # few chains would lose some of the event's faces
-                pilot = Replicates(pilot.technique, pilot.start)
-                self._add_pilot_run(pilot, self._chains(pilot))
-            elif not pilot.replies:
-                self._add_pilot_run(pilot)
-            if (failures := pilot.replies[0].failures) is not None:
-                found.append((float(pilot.replies[0].probabilities[0]), failures))
+            # The pilots that were made depend on the limit, and the full runs must not.
+            fresh = Replicates(pilot.technique, pilot.start)
+            # Few chains would lose some of the event's faces, which subset simulation finds most cheaply.
+            chains = self._chains(fresh) if fresh.technique is Technique.SUBSET else _PILOT_CHAINS
+            self._add_pilot_run(fresh, chains, self._floor_of_full_runs)
+            if (failures := fresh.replies[0].failures) is not None:
+                found.append((float(fresh.replies[0].probabilities[0]), failures))
         if not found:
             return
         found.sort(key=lambda pair: -pair[0])
@@ -222,7 +235,9 @@ class Searches:
     def _add_runs(self, search: Replicates, count: int, trials: int) -> None:
         chains = self._chains(search)
         together = next(runs for runs in (4, 2, 1) if runs == 1 or runs * chains * self._size <= _LOCKSTEP_VALUES)
-        plan = self._plan(search, Effort(chains, self.floor, trials // count), together, is_pilot=False)
+        plan = self._plan(
+            search, Effort(chains, self._floor_of_full_runs, _rounded_down(trials // count)), together, is_pilot=False
+        )
         self._add_pieces(search, count // together, plan)
 
     def _add_pieces(self, search: Replicates, count: int, plan: Plan) -> None:

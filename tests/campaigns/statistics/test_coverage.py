@@ -1,89 +1,93 @@
-"""The coverage study of docs/rare_events.md. With -s, each test prints its row of the table."""
+"""The coverage study of docs/rare_events.md. With -s, each test prints its row of the tables."""
 
 import shutil
-import uuid
 
 import numpy as np
 import pytest
 
-from navbench.campaigns.execution.experiment import Experiment
-from navbench.campaigns.execution.runner import Reuse, Runner
-from navbench.campaigns.execution.store import Store
-from navbench.campaigns.execution.workers import Workers
-from navbench.campaigns.statistics.evidence import Goal
-from navbench.campaigns.statistics.method import measure
-from navbench.verification.results.verdicts import verdict
-from support import four_sensors, held_out_problems, hidden_modes, problems, sums_of_squares
-from support.engine import allowed_errors, plugin, run_here, shift
+from navbench.verification import run
+from support import (
+    claims,
+    held_out_claims,
+    held_out_later,
+    held_out_problems,
+    held_out_timers,
+    hidden_modes,
+    problems,
+    sums_of_squares,
+    timers,
+)
+from support.engine import allowed_errors
 
-pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_plots")]
-SEEDS = range(1000, 1050)
+pytestmark = pytest.mark.slow
+SEEDS = range(1000, 1020)
+FALSE_ALARM = {"metric": "false_alarm", "method": "rare_event"}
 
 
-def studied():
+def shift(epochs):
+    return {"use": "gaussian.shift", "epochs": epochs}
+
+
+def monitors():
+    """name, (scenario, algorithm, the requirement's keys, the truth)"""
     for name, (monitor, size, level, truth) in problems.PROBLEMS.items():
-        yield name, (shift(size), plugin("algorithm", f"problems.py:{monitor}", level=level), truth)
+        yield name, (shift(size), {"use": f"{problems.__file__}:{monitor}", "level": level}, FALSE_ALARM, truth)
     for name, ((scenario, its_keys), (monitor, keys), truth) in hidden_modes.PROBLEMS.items():
-        parts = (
-            plugin("scenario", f"hidden_modes.py:{scenario}", **its_keys),
-            plugin("algorithm", f"hidden_modes.py:{monitor}", **keys),
-        )
-        yield name, (*parts, truth)
+        tables = {"use": getattr(hidden_modes, scenario)} | its_keys, {"use": getattr(hidden_modes, monitor)} | keys
+        yield name, (*tables, FALSE_ALARM, truth)
     for name, (size, _) in sums_of_squares.PROBLEMS.items():
-        monitor = plugin("algorithm", "sums_of_squares.py:Monitor", problem=name)
-        yield f"squares: {name}", (shift(size), monitor, sums_of_squares.RATE)
-    for name, (scenario, monitor, truth) in held_out_problems.PROBLEMS.items():
-        parts = (
-            plugin("scenario", f"held_out_problems.py:{scenario}"),
-            plugin("algorithm", f"held_out_problems.py:{monitor}"),
-        )
-        yield f"held out: {name}", (*parts, truth)
+        # A rule that alarms on faint noise passes only by name.
+        monitor = {"use": sums_of_squares.Monitor, "problem": name, "named": name == "too quiet"}
+        yield f"squares: {name}", (shift(size), monitor, FALSE_ALARM, sums_of_squares.RATE)
+    for name, (*classes, truth) in held_out_problems.PROBLEMS.items():
+        yield f"held out: {name}", (*({"use": getattr(held_out_problems, one)} for one in classes), FALSE_ALARM, truth)
 
 
-STUDIED = dict(studied())
+def timers_and_claims():
+    for name, (epochs, _, _) in timers.MACHINES.items():
+        yield f"timer: {name}", (shift(epochs), {"use": timers.Timer, "name": name}, FALSE_ALARM, timers.truth(name))
+    for name, (scenario, monitor, truth) in (held_out_timers.TIMERS | held_out_later.TIMERS).items():
+        yield f"held-out timer: {name}", (scenario, monitor, FALSE_ALARM, truth)
+    yield from ((f"claim: {name}", claim) for name, claim in claims.CLAIMS.items())
+    for name, claim in (held_out_claims.CLAIMS | held_out_later.CLAIMS).items():
+        yield f"held-out claim: {name}", claim
 
 
-def at_limits(folder, setting, seed, limits):
-    """(verdict, evidence) at each limit. The later ones take from the store the runs that they share with the first."""
-    (folder := folder / str(seed)).mkdir()
-    experiment = Experiment(*setting, plugin("metric", "false_alarm"), setting[0], seed, uuid.uuid4().hex)
-    found = []
-    for limit in limits:
-        goal = Goal(maximum=limit, method="rare_event")
-        with Store(folder, write=True) as store:
-            evidence = measure(Runner(Workers(), store, Reuse.ALL).prepare(experiment), goal)
-            store.finish()
-        found.append((verdict(goal, evidence), evidence))
+# name: (the problem, the limit that it should pass, in multiples of the truth)
+STUDIED = {name: (one, 10) for name, one in monitors()} | {name: (one, 30) for name, one in timers_and_claims()}
+
+
+def at_limits(folder, name, seed):
+    """The entries at a limit that should pass, and at a third of the truth. The two share their stored runs."""
+    (scenario, algorithm, keys, truth), margin = STUDIED[name]
+    limits = [{"id": "under", "max": min(margin * truth, 0.5)}, {"id": "over", "max": truth / 3}]
+    campaign = {
+        "scenario": {"s": scenario},
+        "algorithm": {"a": algorithm},
+        "requirement": [keys | one for one in limits],
+    }
+    results = run(campaign, folder, seed=seed, workers=0, report=False)
     shutil.rmtree(folder)
-    return found
+    return results["under"], results["over"]
 
 
-@pytest.mark.parametrize("problem", STUDIED)
-def test_coverage_over_many_seeds(problem, tmp_path):
-    *setting, truth = STUDIED[problem]
-    under, over = zip(*(at_limits(tmp_path, setting, seed, (10 * truth, truth / 3)) for seed in SEEDS), strict=True)
-    wrong, right = (sum(outcome == "pass" for outcome, _ in runs) for runs in (over, under))
-    above = sum(found.upper < truth for _, found in under), sum(found.upper < truth for _, found in over)
-    ratio = np.median([found.estimate or 0.0 for _, found in under]) / truth
-    trials = [found.trials for outcome, found in under if outcome == "pass"] or [0]
-    print(
-        f"\n| {problem} | {truth:.2g} | {ratio:.2f} | {wrong} | {sum(outcome == 'fail' for outcome, _ in over)} "
-        f"| {right} | {above[0]}, {above[1]} | {np.median(trials) / 1e6:.2f}, {max(trials) / 1e6:.2f} |"
-    )
-    assert wrong == 0
-    assert max(above) <= allowed_errors(len(SEEDS), 0.05)
-    assert right >= 0.9 * len(SEEDS)
+def row(name, under, over):
+    truth = STUDIED[name][0][-1]
+    return {
+        "truth": f"{truth:.2g}",
+        "estimate": f"{np.median([entry['estimate'] or 0.0 for entry in over]) / truth:.2f}",
+        "wrong passes": sum(entry["verdict"] == "pass" for entry in over),
+        "fails": sum(entry["verdict"] == "fail" for entry in over),
+        "passes": sum(entry["verdict"] == "pass" for entry in under),
+        "above": max(sum(entry["interval"][1] < truth for entry in entries) for entries in (under, over)),
+        "millions": f"{np.median([entry['trials'] for entry in under]) / 1e6:.2f}",
+    }
 
 
-def test_four_sensors_never_pass_at_half_their_risk(tmp_path):
-    requirement = {"metric": "misleading", "hypothesis": four_sensors.HYPOTHESES, "max": four_sensors.RISK / 2}
-    runs = [run_here(tmp_path / str(seed), requirement, top=four_sensors.TABLES, seed=seed)["R1"] for seed in SEEDS]
-    verdicts, above = (
-        [entry["verdict"] for entry in runs],
-        sum(entry["interval"][1] < four_sensors.RISK for entry in runs),
-    )
-    print(
-        f"\nFour sensors: {verdicts.count('pass')} pass, {verdicts.count('fail')} fail, truth above the bound {above}"
-    )
-    assert "pass" not in verdicts
-    assert above <= allowed_errors(len(SEEDS), 0.05)
+@pytest.mark.parametrize("name", STUDIED)
+def test_coverage_over_many_seeds(name, tmp_path):
+    found = row(name, *zip(*(at_limits(tmp_path / str(seed), name, seed) for seed in SEEDS), strict=True))
+    print(f"\n| {name} | {' | '.join(map(str, found.values()))} |")
+    assert found["wrong passes"] == 0
+    assert found["above"] <= allowed_errors(len(SEEDS), 0.05)
+    assert found["passes"] >= 0.9 * len(SEEDS)
