@@ -6,7 +6,7 @@ The product of the mean weights is the probability with no stress at all.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -98,9 +98,15 @@ def candidate_levels(level: float) -> Floats:
 
 def annealed_run(stress: Stress, rng: np.random.Generator, size: int, effort: Effort) -> Steps[Run]:
     stage = yield from stress.start(rng, effort)
-    moves, log_probability, spent = MovesInTurn(rng, effort.chains, size), 0.0, stage.spent
     if not len(stage.population):
-        return Run(Ending.ARRIVED)
+        return Run(Ending.ARRIVED, starts=0.0)
+    weights = np.exp(stage.log_weights - stage.log_weights.max())
+    run = yield from _relaxed(stress, stage, rng, size, effort)
+    return replace(run, starts=float(weights.sum() ** 2 / (weights @ weights)))
+
+
+def _relaxed(stress: Stress, stage: Stage, rng: np.random.Generator, size: int, effort: Effort) -> Steps[Run]:
+    moves, log_probability, spent = MovesInTurn(rng, effort.chains, size), 0.0, stage.spent
     while stage.level != 0:
         log_probability += float(np.logaddexp.reduce(stage.log_weights))
         most_moves = effort.moves_per_link(spent + moves.made * effort.chains)

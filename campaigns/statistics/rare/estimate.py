@@ -104,6 +104,11 @@ def _objections(events: list[Searches]) -> tuple[str, ...]:
             objections.append(f"No search found a way to make the test {test!r} alarm, so nothing bounds its rate.")
         elif hidden := hidden_tests.objection(event):
             objections.append(hidden)
+        elif event.rests_on_few_failures:
+            objections.append(
+                "The likeliest way to fail was met too seldom for any search to measure it. Return a score that grows "
+                "as the monitor nears its alarm, such as a timer's count over its limit, and name the tests."
+            )
     return tuple(objections)
 
 

@@ -72,6 +72,10 @@ class Replicates:
         return self._ended(Ending.ARRIVED)[:, None] * self._column("modes")
 
     @property
+    def starts_per_run(self) -> float:
+        return float(np.median(self._column("starts")))
+
+    @property
     def stopped(self) -> Floats:
         """(runs,): the last probability of each run that stopped short, and 0 for the others."""
         return self._ended(Ending.STOPPED)

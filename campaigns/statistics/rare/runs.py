@@ -1,5 +1,6 @@
 """One run of a search, whichever it is: its size, and what it found."""
 
+import math
 from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import NamedTuple
@@ -40,6 +41,7 @@ class Run:
 
     Of a run that stopped short, they are points of its last level.
     levels, probabilities: P(limit-state value > level) at each step, for a run that follows the score.
+    starts: the effective number of failures that it began from, if it began from failures.
     """
 
     ending: Ending
@@ -49,3 +51,4 @@ class Run:
     levels: list[float] = field(default_factory=list)
     probabilities: list[float] = field(default_factory=list)
     counted: int = 0
+    starts: float = math.inf

@@ -38,6 +38,8 @@ _LOCKSTEP_VALUES = 2**17  # runs share calls to the plug-ins for as long as a ba
 _SURVEY_PIECE = 4096  # trials in one task for a worker
 _START_TRIALS = 256  # at each scale or offset: they show a failing share of 1%
 _WEAK_START = 0.02  # with a lower failing share, a run starts from fewer failures than it has chains
+_FEWEST_STARTS = 10  # failures that a run begins from. With fewer, it seldom holds the likeliest way to fail
+_FAR_MORE = 30.0  # times what another search found: more than a run's spread explains
 _LEAST_SHARE_LIMITED = 0.1  # of the values: a limit check on one of ten channels
 _BELOW_ONSET = 0.25  # in sigmas: twice the precision of an onset
 _LOWEST_CEILING = 3.5  # a lower one would cut into ordinary noise
@@ -181,7 +183,7 @@ class Searches:
                 self._add_pilot_run(pilot, _PILOT_CHAINS, self.floor)
                 if self.bound_of(pilot, risk).upper > limit:
                     return False
-        return self.saw_the_event and self.pooled(risk).bound.upper <= limit
+        return self.saw_the_event and not self.rests_on_few_failures and self.pooled(risk).bound.upper <= limit
 
     def _add_pilot_run(self, pilot: Replicates, chains: int, floor: float) -> None:
         trials = self.left // (len(self.pilots) * (_FIRST_RUNS + _PILOT_RUNS))
@@ -293,6 +295,13 @@ class Searches:
             if search.by_mode.any() or (search.stopped.any() and search.technique is not Technique.SCALE_INVARIANT):
                 return True
         return False
+
+    @property
+    def rests_on_few_failures(self) -> bool:
+        """Whether a search that could hardly start found far more than all that could. It may be far too low itself."""
+        found = {search: search.by_mode.sum(axis=1).mean() + search.stopped.mean() for search in self.searches}
+        sound = [value for search, value in found.items() if search.starts_per_run >= _FEWEST_STARTS]
+        return max(found.values()) > _FAR_MORE * max(sound, default=0.0)
 
     def following_small_patterns(self) -> set[Technique]:
         """The searches that measured a scale-invariant test: most of their failures stay when the noise is reduced."""

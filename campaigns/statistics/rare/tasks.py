@@ -152,6 +152,7 @@ class Runs(Reply):
     endings, probabilities: (runs,), as in `Run`.
     modes: (runs, MODES), the share of each run's failures in each mode.
     unshared: (runs,), their mean `States.share`.
+    starts: (runs,), as in `Run`.
     failures: some of them, (points, size), from a pilot run. noise: one of them.
     tail: (levels, 2), the first run's limit-state levels with their probabilities.
     """
@@ -160,6 +161,7 @@ class Runs(Reply):
     probabilities: Floats
     modes: Floats
     unshared: Floats
+    starts: Floats
     tail: Floats
     failures: Floats | None = None
     noise: Floats | None = None
@@ -193,6 +195,9 @@ class Plan:
                 return switched_run(self.start, rng, size, self.effort)
             case Technique.MEAN_SHIFT:
                 stress = mean_shift.MeanShift(size, self.start[0].astype(np.int64), self.start[1])
+            case Technique.OFFSET:
+                steps = annealed_run(_stress(self.technique, size, self.start), rng, size, self.effort)
+                return scaled_sigma.with_other_side(steps, np.sign(self.start[0]))
             case _:
                 stress = _stress(self.technique, size, self.start)
         return annealed_run(stress, rng, size, self.effort)
@@ -214,7 +219,8 @@ def search(experiment: Experiment, index: int, _: int, target: Target, plan: Pla
             failures = points[: max(_MOST_PILOT_VALUES // limit_state.size, 1)]
     endings, probabilities = np.array([run.ending for run in runs]), np.array([run.probability for run in runs])
     tail = np.column_stack([runs[0].levels, runs[0].probabilities])
-    return Runs(limit_state.spent, endings, probabilities, modes, unshared, tail, failures, noise)
+    starts = np.array([run.starts for run in runs])
+    return Runs(limit_state.spent, endings, probabilities, modes, unshared, starts, tail, failures, noise)
 
 
 @dataclass(frozen=True)
