@@ -6,11 +6,11 @@ from functools import cached_property
 from typing import Annotated, Any, Literal, NamedTuple, Self, TypeAlias
 
 import numpy as np
+from scipy import special
 
 from ..errors import InputError
-from ..noise import uniform
+from ..matrices import square_root
 from ..parameters import Count, Index, Positive, Probability
-from ..sensor.autoregression import square_root
 from ..signals import Floats, Signals, Truth
 
 Matrix: TypeAlias = float | list[float] | list[list[float]]
@@ -192,7 +192,7 @@ class StateSpace:
 
     def _outlier_signs(self, normal: Floats) -> Floats:
         """1, −1 or 0 for none, (trials, epochs, 1)."""
-        occurs = uniform(normal[..., :1]) < self.outlier_probability
+        occurs = special.ndtr(normal[..., :1]) < self.outlier_probability
         occurs[:, 0] = True
         return np.where(occurs, np.copysign(1.0, normal[..., 1:]), 0.0)
 

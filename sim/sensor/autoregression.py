@@ -8,6 +8,7 @@ import numpy as np
 from scipy import linalg
 
 from ..errors import InputError
+from ..matrices import square_root
 from ..signals import Floats, Integers
 
 _CHUNK_VALUES = 2**21
@@ -126,12 +127,6 @@ def fit_autoregression(values: Floats, ages: Integers, max_order: int) -> Autore
         coefficients = coefficients * (((1 - 1 / rows) / radius) ** np.arange(1, order + 1))[:, None, None]
     mixing = sigma[:, None] * np.linalg.cholesky(unexplained[order] @ unexplained[order].T)
     return Autoregression(mean, sigma, np.ascontiguousarray(coefficients * sigma[:, None] / sigma), mixing)
-
-
-def square_root(covariance: Floats) -> Floats:
-    """The symmetric root of a matrix, with any negative eigenvalue taken as zero."""
-    eigenvalues, vectors = np.linalg.eigh(covariance)
-    return (vectors * np.sqrt(np.maximum(eigenvalues, 0.0))) @ vectors.T
 
 
 def _lagged_gram(values: Floats, rows: Integers, most: int) -> Floats:

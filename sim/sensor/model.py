@@ -9,9 +9,10 @@ from numba import njit
 from scipy import special
 
 from ..errors import InputError
+from ..matrices import square_root
 from ..signals import Floats
 from . import diagnostics
-from .autoregression import Autoregression, fit_autoregression, square_root
+from .autoregression import Autoregression, fit_autoregression
 from .diagnostics import FEWEST_ROWS, MAX_ORDER, Flaw
 from .log import SensorLog
 from .quantisation import Grid, find_grid, unround
