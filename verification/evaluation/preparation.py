@@ -175,13 +175,15 @@ def _with_typical_fault(runner: Runner, experiment: Experiment) -> Job:
 def _with_own_mde(runner: Runner, experiment: Experiment, goal: Goal) -> tuple[Job, list[str], Evidence]:
     """The job, notes on its fault, and the measurement that gave the fault."""
     search = runner.prepare(with_metric(experiment, "mde"))
+    # Not limited by max_trials: an MDE takes some 100,000 trials or more, so a usual limit would leave no fault.
     mde = measure_mde(search, Goal(risk=goal.risk, miss_probability=goal.miss_probability), _MDE_STREAM)
     if not _is_bounded(mde):
         return _with_typical_fault(runner, experiment), ["The MDE could not be measured.", *mde.notes], mde
     note = (
         f"The scenario specifies no MDE, so the fault is this algorithm's own, measured on other noise: "
         f"{number(mde.upper, search.preflight.fault_unit)}, its upper bound at a miss probability of "
-        f"{goal.miss_probability:g}. A worse algorithm gets a larger fault, so limit the `mde` as well."
+        f"{goal.miss_probability:g}. A worse algorithm gets a larger fault, so limit the `mde` as well. That "
+        f"took {mde.trials:,} trials, which `max_trials` does not limit."
     )
     return runner.prepare(replace(experiment, fault=mde.upper)), [note], mde
 
