@@ -117,7 +117,8 @@ def _filter_trial(epochs: list[Any]) -> Trial:
     outputs = [_named_outputs(value, epoch) for epoch, value in enumerate(epochs)]
     names = set[str]().union(*outputs)
     for name in names.difference(FILTER_OUTPUTS):
-        hint = suggest(str(name), FILTER_OUTPUTS)
+        in_full = [output for output in FILTER_OUTPUTS if output.startswith(str(name))]
+        hint = suggest(str(name), in_full or FILTER_OUTPUTS)
         raise PluginError(f"update() returned {name!r}, which is no output of a filter. {hint}")
     trial = Trial(judged=np.zeros(len(outputs), dtype=bool))
     if "score" in names:

@@ -120,6 +120,12 @@ def _with_innovation(name: str, estimate: Estimate) -> Estimate:
             f"Plug-in {name} returned `innovation` of shape {innovation.shape}; it must start with (trials, epochs) = "
             f"{expected}, as the estimate does. Give NaN at an epoch with no update."
         )
+    if np.isinf(innovation).any():
+        epoch = np.argwhere(np.isinf(innovation))[0, 1]
+        raise PluginError(
+            f"Plug-in {name} returned an infinite `innovation`, first at epoch {epoch}. Mend it, or give NaN at an "
+            "epoch with no measurement."
+        )
     innovation, covariance = innovation.reshape(*expected, -1), estimate.innovation_covariance
     if covariance is not None:
         covariance = checked_covariance(name, "innovation_covariance", covariance, innovation.shape)

@@ -37,6 +37,11 @@ class RmsError:
     kind: ClassVar[str] = "rms"
 
     def measure(self, batch: Batch) -> Outcomes:
+        if getattr(batch.scenario, "_truth_is_quaternion", False):
+            raise InputError(
+                "rms_error of quaternions is no angle, and never exceeds 1.42. Use the metric inertial.attitude_error "
+                'for degrees, or give the scenario `truth_form = "angles"` for radians.'
+            )
         errors = estimation_errors(batch)
         columns = chosen_columns("rms_error", self.components, errors.shape[2])
         watched, taken = batch.watched(errors.shape[1]), errors[:, :, columns]
@@ -82,7 +87,9 @@ def errors_against(batch: Batch, values: Floats, truth: Floats) -> Floats:
     if _without_single_axes(np.shape(values)) != _without_single_axes(np.shape(truth)):
         raise PluginError(
             f"Plug-in {batch.subject.name} returned an estimate of shape {np.shape(values)}, and the truth has "
-            f"shape {np.shape(truth)}. They must be the same: give every column of the truth, and no other."
+            f"shape {np.shape(truth)}. They must be the same: give every column of the truth, and no other. For a "
+            "column that it does not estimate, give 0, with any sigma, and list the others in the metric's table, as "
+            'in [metric.position] with use = "rms_error" and components = [0].'
         )
     truth = np.reshape(truth, (*values.shape[:2], -1))
     values = values.reshape(truth.shape)

@@ -1,7 +1,7 @@
 """Whether an estimator's errors and innovations are as it claims: of its stated size, and free of correlation."""
 
-from dataclasses import dataclass, replace
-from typing import Annotated, ClassVar, NamedTuple
+from dataclasses import dataclass
+from typing import Annotated, ClassVar, Literal, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -9,13 +9,16 @@ from scipy import special
 from ...algorithms.outputs import Estimate
 from ...sim.errors import PluginError
 from ...sim.parameters import Count, Index, Probability
-from ...sim.signals import Flags, Floats
+from ...sim.signals import Flags, Floats, Integers, Signals
 from ..harness.batch import Batch
 from ..harness.outcomes import Outcomes
 from ..harness.validation import checked_covariance, distinct, real_array, variances
 from .accuracy import Components, chosen_columns, estimation_errors, mean_over, require_truth, wrap_warning
 
 Measurements = Annotated[tuple[Index, ...] | None, "columns of the innovation to include, from 0; by default all"]
+SkippedUpdates = Annotated[
+    Literal["censor", "ignore"], "for a trial that lacks an innovation which others give from as many measurements"
+]
 
 # An error that is claimed to be zero then comes out huge, and not as a singular matrix.
 _LEAST_SIGMA = 1e-12
@@ -23,13 +26,18 @@ _LEAST_EIGENVALUE = 1e-9  # of a correlation matrix
 # Of a correlation. Rounding in single precision stays below it, and a matrix with one triangle left out does not.
 _MOST_ASYMMETRY = 1e-3
 
-_NO_COVARIANCE = "The estimator claims no sigma. Return Estimate(values, covariance=...), or sigma=..."
-_NO_INNOVATION = "The estimator gives no `innovation`. Return Estimate(values, innovation=...)."
-_NO_INNOVATION_COVARIANCE = (
-    "The estimator gives no `innovation` with an `innovation_covariance`. Return both in its Estimate."
+_WHERE = "in its Estimate, or in the dictionary of its update()."
+_NO_COVARIANCE = f"The estimator claims no sigma. Return `covariance` or `sigma` {_WHERE}"
+_NO_INNOVATION = f"The estimator gives no `innovation`, or only NaN. Return one {_WHERE}"
+_NO_INNOVATION_COVARIANCE = f"The estimator gives no `innovation` with an `innovation_covariance`. Return both {_WHERE}"
+_ZERO_VARIANCE = "At some epochs the estimator's `{}` claims a variance of 0 for a value that is not 0."
+_SKIPPED = (
+    "Some trials lack an `innovation` that others give from as many measurements, and are censored: leaving out the "
+    "large ones hides a mistuning. Return it even where a gate rejects it. If the gaps do not depend on its size, "
+    'give the metric `skipped_updates = "ignore"`.'
 )
 _NO_MATRIX = (
-    "At some epochs the estimator's `{}` is NaN, not symmetric, or has a negative variance in some direction. Those "
+    "At some epochs the estimator's `{}` is NaN, not symmetric, infinite, or not positive in some direction. Those "
     "trials are censored."
 )
 
@@ -99,7 +107,7 @@ def _broadcast(name: str, what: str, returned: Floats, shape: tuple[int, ...]) -
 
 def innovation_squares(estimate: Estimate, components: tuple[int, ...] | None = None) -> Squares | None:
     """Of the innovations, if the estimator gives them with their covariance, or gives the result in its extras."""
-    if components is None and {"innovation_square", "innovation_freedom"} <= estimate.extras.keys():
+    if components is None and _has_squares(estimate):
         return Squares(estimate.extras["innovation_square"], estimate.extras["innovation_freedom"])
     if estimate.innovation is None or estimate.innovation_covariance is None:
         return None
@@ -107,12 +115,47 @@ def innovation_squares(estimate: Estimate, components: tuple[int, ...] | None = 
     return normalised_squares(estimate.innovation[:, :, columns], _block(estimate.innovation_covariance, columns))
 
 
+def _has_squares(estimate: Estimate) -> bool:
+    return {"innovation_square", "innovation_freedom"} <= estimate.extras.keys()
+
+
 def standardised_innovations(estimate: Estimate) -> Floats | None:
-    """Each innovation over its claimed sigma if there is one, (trials, epochs, m). NaN where it is absent."""
+    """Each innovation over its claimed sigma, if any, (trials, epochs, m). NaN if it is absent or that is no sigma."""
     if estimate.innovation is None or estimate.innovation_covariance is None:
         return estimate.innovation
-    with np.errstate(all="ignore"):
-        return estimate.innovation / np.sqrt(variances(estimate.innovation_covariance))
+    variance = variances(estimate.innovation_covariance)
+    return estimate.innovation / np.sqrt(np.where(np.isfinite(variance) & (variance > 0), variance, np.nan))
+
+
+def skipped_updates(batch: Batch, columns: slice | list[int]) -> Integers:
+    """How many innovations each trial lacks in its window that another gives at that epoch from as many inputs.
+
+    A filter that updates on a schedule, or whenever it has a measurement, lacks none.
+    """
+    assert batch.estimate.innovation is not None
+    given = np.count_nonzero(~np.isnan(batch.estimate.innovation[:, :, columns]), axis=2)
+    skipped = np.zeros_like(given)
+    if (given != given[0]).any():
+        inputs = _input_counts(batch.signals, given.shape)
+        for count in np.unique(inputs):
+            alike = inputs == count
+            skipped += np.where(alike, np.where(alike, given, 0).max(axis=0) - given, 0)
+    return np.sum(skipped, axis=1, where=batch.watched(given.shape[1]))
+
+
+def _input_counts(signals: Signals, shape: tuple[int, ...]) -> Integers:
+    """How many of the signals' values are not NaN, for each of these (trials, epochs)."""
+    counts = np.zeros(shape, dtype=np.int64)
+    for array in vars(signals).values():
+        if isinstance(array, np.ndarray) and array.dtype.kind == "f" and array.shape[:2] == shape:
+            counts += np.count_nonzero(~np.isnan(array).reshape(*shape, -1), axis=2)
+    return counts
+
+
+def _zero_variance_warning(name: str, vectors: Floats, covariance: Floats, watched: Flags) -> str:
+    if ((variances(covariance) == 0) & (np.abs(vectors) > _LEAST_SIGMA))[watched].any():
+        return _ZERO_VARIANCE.format(name)
+    return ""
 
 
 def earlier_values(series: Floats, lag: int) -> Floats:
@@ -176,8 +219,9 @@ def nees_of(batch: Batch, errors: Floats, columns: slice | list[int]) -> Outcome
     if covariance is None:
         return _unanswered(batch, _NO_COVARIANCE)
     require_truth(batch, columns, watched)
-    square, freedom = normalised_squares(errors[:, :, columns], _block(covariance, columns))
-    warning = wrap_warning(errors, columns, watched)
+    taken, claimed = errors[:, :, columns], _block(covariance, columns)
+    square, freedom = normalised_squares(taken, claimed)
+    warning = _zero_variance_warning("covariance", taken, claimed, watched) or wrap_warning(errors, columns, watched)
     if np.isnan(square[watched]).any():
         warning = _NO_MATRIX.format("covariance")
     return mean_over(square / np.where(freedom > 0, freedom, np.nan), watched, warning=warning)
@@ -190,25 +234,50 @@ class Nis:
         NIS = Σ yᵀ·S⁻¹·y / Σ m
 
     The sums run over the evaluation window, for the m elements of `innovation` y that are not NaN, and their
-    `innovation_covariance` S. It needs no truth. A trial with no update in the window is left out.
+    `innovation_covariance` S. It needs no truth. A trial with no measurement in the window is left out. One with no
+    valid S, or with `skipped_updates`, is censored.
     """
 
     components: Measurements = None
+    skipped_updates: SkippedUpdates = "censor"
 
     kind: ClassVar[str] = "mean"
 
     def measure(self, batch: Batch) -> Outcomes:
-        found = innovation_squares(batch.estimate, self.components)
+        estimate = batch.estimate
+        found = innovation_squares(estimate, self.components)
         if found is None:
             return _unanswered(batch, _NO_INNOVATION_COVARIANCE)
-        updated = batch.watched(batch.estimate.values.shape[1]) & (found.freedom > 0)
+        updated = batch.watched(estimate.values.shape[1]) & (found.freedom > 0)
+        if not found.freedom.any():
+            return _unanswered(batch, _NO_INNOVATION)
         unknown = np.asarray((updated & np.isnan(found.square)).any(axis=1))
         square, freedom = (np.nansum(np.where(updated, part, 0.0), axis=1) for part in found)
         by_epoch = found.square / np.where(found.freedom > 0, found.freedom, np.nan)
-        outcomes = Outcomes(square / np.maximum(freedom, 1), counted=freedom > 0, by_epoch=by_epoch)
-        if unknown.any():
-            return replace(outcomes, censored=unknown, warning=_NO_MATRIX.format("innovation_covariance"))
-        return outcomes
+        skipped, warning = np.zeros(len(batch), dtype=np.int64), ""
+        if self.components is not None or not _has_squares(estimate):
+            assert estimate.innovation is not None and estimate.innovation_covariance is not None
+            columns = chosen_columns("nis", self.components, estimate.innovation.shape[2])
+            taken, claimed = estimate.innovation[:, :, columns], _block(estimate.innovation_covariance, columns)
+            warning = _zero_variance_warning("innovation_covariance", taken, claimed, updated)
+            if self.skipped_updates == "censor":
+                skipped = skipped_updates(batch, columns)
+        freedom = freedom + skipped  # as if those innovations were 0, so that a censored value is a lower bound
+        return Outcomes(
+            square / np.maximum(freedom, 1),
+            counted=freedom > 0,
+            censored=unknown | (skipped > 0),
+            by_epoch=by_epoch,
+            warning=_why_censored(unknown, skipped) or warning,
+        )
+
+
+def _why_censored(has_no_covariance: Flags, skipped: Integers) -> str:
+    if has_no_covariance.any():
+        return _NO_MATRIX.format("innovation_covariance")
+    if skipped.any():
+        return _SKIPPED
+    return ""
 
 
 @dataclass(frozen=True)
@@ -219,30 +288,34 @@ class Whiteness:
 
     u is one element of the `innovation` over its claimed sigma, and k counts its updates in the evaluation window. The
     mean is not removed, so a bias shows too. ρ is averaged over the elements. Above 0 the filter follows the
-    measurements too slowly, and below 0 too closely. A requirement's lone `max` limits both signs.
+    measurements too slowly, and below 0 too closely. A requirement's lone `max` limits both signs. Trials are censored
+    as for `nis`.
     """
 
     components: Measurements = None
     lag: Annotated[Count, "the updates between the two innovations"] = 1
+    skipped_updates: SkippedUpdates = "censor"
 
     kind: ClassVar[str] = "mean"
 
     def measure(self, batch: Batch) -> Outcomes:
         series = standardised_innovations(batch.estimate)
-        if series is None:
+        innovation = batch.estimate.innovation
+        if series is None or innovation is None or np.isnan(innovation).all():
             return _unanswered(batch, _NO_INNOVATION)
-        assert batch.estimate.innovation is not None
         columns = chosen_columns("whiteness", self.components, series.shape[2])
         watched = batch.watched(series.shape[1])[:, :, None]
-        if (watched & ~np.isnan(batch.estimate.innovation) & ~np.isfinite(series))[:, :, columns].any():
-            raise PluginError(
-                f"Plug-in {batch.subject.name} returned an infinite `innovation`, or one whose variance is not above "
-                "0. Give NaN as the innovation at an epoch with no update."
-            )
+        unknown = np.asarray((watched & ~np.isnan(innovation) & np.isnan(series))[:, :, columns].any(axis=(1, 2)))
+        skipped = np.zeros(len(batch), dtype=np.int64)
+        if self.skipped_updates == "censor":
+            skipped = skipped_updates(batch, columns)
         correlations = autocorrelations(np.where(watched, series[:, :, columns], np.nan), self.lag)
         known = np.count_nonzero(~np.isnan(correlations), axis=1)
         means = np.nansum(correlations, axis=1) / np.maximum(known, 1)
-        return Outcomes(means, counted=known > 0)
+        censored = unknown | (skipped > 0)
+        means[censored] = -1.0  # all that is known of a correlation
+        warning = _why_censored(unknown, skipped)
+        return Outcomes(means, counted=(known > 0) | censored, censored=censored, warning=warning)
 
 
 @dataclass(frozen=True)
@@ -266,4 +339,7 @@ class Coverage:
         columns, watched = chosen_columns("coverage", self.components, errors.shape[2]), batch.watched(errors.shape[1])
         require_truth(batch, columns, watched)
         shares = within_bounds(errors, covariance, self.probability)[:, :, columns].mean(axis=2)
-        return mean_over(shares, watched, warning=wrap_warning(errors, columns, watched))
+        warning = wrap_warning(errors, columns, watched)
+        if (watched & np.isnan(shares) & ~np.isnan(errors[:, :, columns]).any(axis=2)).any():
+            warning = _NO_MATRIX.format("covariance")
+        return mean_over(shares, watched, warning=warning)

@@ -55,16 +55,16 @@ def _mean(trials: Floats, expected: float, least: float) -> Mean:
 
 # The gain depends only on the ratio of Q to R. Too low a gain leaves successive innovations alike, and too high a
 # gain makes them alternate. Their size then tells which of the two is off. The signs hold for a measured quantity that
-# changes little from one update to the next.
+# changes little from one update to the next. Where no correlation shows, the trials may only be too few to tell.
 _CAUSES = {
     (Side.ABOVE, Side.ABOVE): "the process noise Q is too small, or the model lacks a motion or a bias",
-    (Side.ABOVE, Side.NEAR): "the process noise Q and the measurement noise R are both too small",
+    (Side.ABOVE, Side.NEAR): "the process noise Q, the measurement noise R or both are too small",
     (Side.ABOVE, Side.BELOW): "the measurement noise R is too small",
     (Side.NEAR, Side.ABOVE): "the process noise Q is too small for the measurement noise R",
     (Side.NEAR, Side.NEAR): "",
     (Side.NEAR, Side.BELOW): "the process noise Q is too large for the measurement noise R",
     (Side.BELOW, Side.ABOVE): "the measurement noise R is too large",
-    (Side.BELOW, Side.NEAR): "the process noise Q and the measurement noise R are both too large",
+    (Side.BELOW, Side.NEAR): "the process noise Q, the measurement noise R or both are too large",
     (Side.BELOW, Side.BELOW): "the process noise Q is too large",
 }
 

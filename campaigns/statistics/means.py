@@ -34,11 +34,15 @@ def _of_the_sample(sample: Sample, goal: Goal, risk: float, span: float) -> Evid
         notes.append(f"A mean has no bounds from fewer than {intervals.MIN_TRIALS_FOR_MEAN} trials.")
     if tally.censored:
         ended, upper = tally.counted - tally.censored, math.inf
-        estimate = moments.mean * tally.counted / ended if ended else None
+        # The total per trial that ended suits amounts such as times, and says nothing of values with a sign.
+        estimate = moments.mean * tally.counted / ended if ended and tally.lowest[0] >= 0 else None
+        cure = "Have the algorithm answer at every epoch of the window"
+        if sample.job.preflight.step:
+            cure = "Lengthen the trials"
         notes.append(
             f"{tally.censored:,} of {tally.counted:,} trials are censored: they ended before the value was known. So "
             "the mean has no upper bound, and its estimate assumes that those trials would go on like new ones. "
-            "Lengthen the trials, or judge a `quantile`."
+            f"{cure}, or judge a `quantile`."
         )
     details = Details(
         standard_error=independent.standard_error,

@@ -43,6 +43,7 @@ class Study:
     Attributes:
         by_epoch: For each panel, the sums over trials that its curve is made of, (sums, epochs).
         by_trial: For each figure of the tables, its mean over each trial's window, in batches of (trials, columns).
+        gaps: What the filter failed to give in some trials. The figures leave those epochs out.
     """
 
     trials: int = 0
@@ -51,6 +52,7 @@ class Study:
     names: tuple[str, ...] = ()
     by_epoch: dict[str, Floats] = field(default_factory=dict)
     by_trial: dict[str, list[Floats]] = field(default_factory=lambda: defaultdict(list))
+    gaps: set[str] = field(default_factory=set)
 
     def add(self, batch: Batch) -> None:
         watched = batch.watched(batch.estimate.values.shape[1])
@@ -68,7 +70,7 @@ class Study:
             return
         claimed = variances(covariance)
         inside = consistency.within_bounds(errors, covariance, _CONFIDENCE)
-        self._add_squares("nees", consistency.normalised_squares(errors, covariance))
+        self._add_squares("nees", consistency.normalised_squares(errors, covariance), "covariance")
         self._add_sums(
             "coverage", np.nansum(inside, axis=2), np.isfinite(inside).sum(axis=2), np.isfinite(inside).any(2)
         )
@@ -78,9 +80,11 @@ class Study:
 
     def _add_innovations(self, batch: Batch, watched: Flags) -> None:
         if (squares := consistency.innovation_squares(batch.estimate)) is not None:
-            self._add_squares("nis", squares)
+            self._add_squares("nis", squares, "innovation_covariance")
         if (series := consistency.standardised_innovations(batch.estimate)) is None:
             return
+        if consistency.skipped_updates(batch, slice(None)).any():
+            self.gaps.add("an `innovation` that others give from as many measurements")
         earlier = consistency.earlier_values(series, 1)
         now, paired = np.where(np.isnan(earlier), np.nan, series), np.isfinite(earlier).any(axis=2)
         products = np.nansum(now * earlier, axis=2)
@@ -93,8 +97,10 @@ class Study:
         if batch.estimate.innovation_covariance is not None:
             self._add_means("innovation ratio", series**2, watched)
 
-    def _add_squares(self, panel: str, squares: consistency.Squares) -> None:
+    def _add_squares(self, panel: str, squares: consistency.Squares, matrix: str) -> None:
         known = ~np.isnan(squares.square)
+        if (~known & (squares.freedom > 0)).any():
+            self.gaps.add(f"a valid `{matrix}`")
         self._add_sums(panel, np.where(known, squares.square, 0.0), np.where(known, squares.freedom, 0.0))
 
     def _add_sums(self, panel: str, *parts: Any) -> None:
@@ -204,7 +210,8 @@ def _findings(study: Study) -> str:
             "The innovations show nothing, so the cause is one that they cannot see: a bias, the initial covariance, "
             "or the process noise of a state that is hardly observed."
         ]
-    return " ".join(sentences + causes)
+    gaps = [f"Some trials lack {gap}, so the figures may mislead." for gap in sorted(study.gaps)]
+    return " ".join(gaps + sentences + causes)
 
 
 def _states_sentence(study: Study, ratios: list[Mean], side: Side) -> str:

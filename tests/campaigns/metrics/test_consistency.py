@@ -1,12 +1,14 @@
 """The consistency metrics against closed forms, on filters that are tuned right and wrong."""
 
+import subprocess
+import sys
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy import linalg, stats
 
-from navbench.algorithms import Estimate
+from navbench.algorithms import Estimate, sample_by_sample
 from navbench.algorithms.gaussian import Kalman
 from navbench.campaigns.metrics.accuracy import RmsError
 from navbench.campaigns.metrics.consistency import Coverage, Nees, Nis, Whiteness, normalised_squares
@@ -108,6 +110,84 @@ def test_epochs_with_no_update_are_passed_over():
     u = (u.innovation[..., 0] / np.sqrt(u.innovation_covariance[..., 0, 0]))[:, 12::3]
     expected = [row[1:] @ row[:-1] / np.linalg.norm(row[1:]) / np.linalg.norm(row[:-1]) for row in u]
     assert measured(Whiteness(), TRACK, sparse, trials=5).values == pytest.approx(expected)
+
+
+def test_a_filter_cannot_pass_by_leaving_out_the_innovations_that_its_gate_rejects(tmp_path):
+    def gated(signals):
+        found = Kalman(1, 0.3).estimate(signals)  # its NIS is near 3
+        is_kept = found.innovation**2 < 3 * found.innovation_covariance[..., 0]
+        return replace(found, innovation=np.where(is_kept, found.innovation, np.nan))
+
+    asked = {"scenario": TRACK, "algorithm": Returning(gated), "max": 1.3, "max_trials": 128}
+    metrics = {"NIS": "nis", "WHITE": "whiteness", "STATED": Nis(skipped_updates="ignore")}
+    campaign = {"requirement": [asked | {"id": name, "metric": metric} for name, metric in metrics.items()]}
+    results = run(campaign, tmp_path, workers=0, report=False)
+    assert [results[name]["verdict"] for name in metrics] == ["inconclusive", "inconclusive", "pass"]
+    assert "even where a gate rejects" in results["NIS"]["scope"][0]
+    assert results["WHITE"]["estimate"] is None
+    assert "Lengthen" not in str(results["NIS"]["notes"])
+
+
+@pytest.mark.parametrize("metric", [Nis(), Whiteness()])
+def test_measurements_that_are_lost_at_random_censor_nothing(metric):
+    class Lossy:
+        noise_size = 60
+
+        def generate(self, noise, fault):
+            return Signals(np.where(noise[:, 30:] > 1, np.nan, noise[:, :30])), Truth()
+
+    def estimate(signals):
+        ones = np.ones(signals.values.shape)
+        return Estimate(ones, innovation=signals.values, innovation_covariance=ones)
+
+    outcomes = measured(metric, Lossy(), Returning(estimate), trials=50)
+    assert not outcomes.censored.any() and not outcomes.warning
+
+
+@pytest.mark.parametrize("factor", [np.nan, np.inf, -1.0, 0.0])
+@pytest.mark.parametrize("metric", [Nees(), Nis(), Whiteness()])
+def test_a_bad_variance_in_one_trial_is_named_and_never_left_out(metric, factor):
+    def spoil(matrices):
+        return matrices * np.array([factor, 1, 1])[:, None, None, None]
+
+    outcomes = measured(metric, TRACK, changed(covariance=spoil, innovation_covariance=spoil), trials=3)
+    assert outcomes.counted is None or outcomes.counted.all()
+    assert outcomes.censored[0] or outcomes.values[0] > 1e6
+    assert not outcomes.censored[1:].any() and "covariance`" in outcomes.warning
+
+
+def test_other_bad_outputs_are_named():
+    assert "`covariance` is NaN" in measured(Coverage(), TRACK, changed(covariance=np.negative), trials=2).warning
+    assert "only NaN" in measured(Nis(), TRACK, changed(innovation=lambda y: y * np.nan), trials=2).warning
+    with pytest.raises(PluginError, match="filter returned an infinite `innovation`"):
+        measured(Nis(), TRACK, changed(innovation=lambda y: y * np.inf), trials=2)
+
+
+def returning_by_sample(outputs):
+    @sample_by_sample
+    class Filter:
+        def update(self, z):
+            return outputs(z[0])
+
+    return Filter()
+
+
+def test_a_shortened_name_is_completed():
+    with pytest.raises(PluginError, match="Did you mean 'innovation_covariance'"):
+        measured(Nis(), TRACK, returning_by_sample(lambda z: {"estimate": [z, 0], "innovation_cov": 1}), trials=2)
+
+
+def test_the_cure_for_an_estimate_of_fewer_columns_works():
+    with pytest.raises(PluginError, match=r"give 0, with any sigma.*components = \[0\]"):
+        measured(RmsError(), TRACK, returning_by_sample(lambda z: {"estimate": z, "sigma": 1}), trials=2)
+    padded = returning_by_sample(lambda z: {"estimate": [z, 0], "sigma": [1, 0]})
+    for metric in (RmsError((0,)), Nees((0,))):
+        assert mean_within(measured(metric, TRACK, padded, trials=20).values, 1)
+
+
+def test_the_linear_model_does_not_load_numba():
+    code = "import sys; from navbench.sim.gaussian import StateSpace; sys.exit('numba' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 
 
 def test_a_lone_max_on_whiteness_limits_both_signs(tmp_path):

@@ -7,12 +7,12 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from navbench.algorithms.inertial import Complementary
-from navbench.campaigns.metrics.accuracy import RmsError
+from navbench.campaigns.metrics.accuracy import RmsError, estimation_errors
 from navbench.sim import InputError, PluginError
 from navbench.sim.inertial import Attitude
 from navbench.sim.inertial.recorded_attitude import RecordedAttitude
 from navbench.verification.domains.inertial.attitude_metrics import AttitudeError
-from support.filters import Returning, measured
+from support.filters import Returning, batch_of, measured
 from support.inertial import trials
 
 PERFECT = Attitude(only=(), field_noise_ut=0, hard_iron_ut=0, soft_iron=0, duration_s=6, onset_s=2)
@@ -80,7 +80,10 @@ def test_another_convention_is_named(algorithm, words):
 def test_zeros_are_no_attitude_and_angles_serve_the_general_metrics():
     with pytest.raises(PluginError, match="length 0"):
         rms_deg(PERFECT, Returning(lambda signals: np.zeros((1, 600, 4))))
-    assert measured(RmsError(), PERFECT, Returning(lambda signals: -trials(PERFECT)[1].values), 1).values == 0
+    opposite = Returning(lambda signals: -trials(PERFECT)[1].values)
+    assert not estimation_errors(batch_of(PERFECT, opposite, 1)).any()
+    with pytest.raises(InputError, match="quaternions is no angle"):
+        measured(RmsError(), PERFECT, opposite, 1)
     south = replace(PERFECT, truth_form="angles", heading_deg=180)
     ahead = Returning(lambda signals: trials(south)[1].values % (2 * np.pi) + [0, 0, 0.1])
     assert measured(RmsError(), south, ahead, 1).values == pytest.approx(0.01)

@@ -22,7 +22,7 @@ def study(scenario, algorithm, fault=0.0):
     [
         (0.1, 1, "process noise Q is too small"),
         (1, 0.25, "that the measurement noise R is too small"),
-        (0.25, 0.25, "both too small"),
+        (0.25, 0.25, "or both are too small"),
         (20, 1, "process noise Q is too large"),
         (1, 4, "that the measurement noise R is too large"),
     ],
@@ -52,9 +52,22 @@ def test_the_report_has_the_plot_and_the_finding(tmp_path):
     campaign = {
         "scenario": {"track": {"use": TRACK}},
         "algorithm": {"slow": {"use": "gaussian.kalman", "process_factor": 0.1}, "chart": {"use": "gaussian.cusum"}},
-        "measurement": [{"id": "N", "algorithm": "slow", "metric": "nees", "max_trials": 16}],
+        "requirement": [{"id": "N", "algorithm": "slow", "metric": "nees", "max": 0.5, "max_trials": 16}],
         "exhibit": [{"id": "plot", "use": "consistency"}],
     }
     run(campaign, tmp_path, workers=0)
     page = (tmp_path / "report.html").read_text()
     assert "Q is too small" in page and "overconfident" in page and "Epochs within the bounds" in page
+    assert page.index('class="margins"') < page.index("Q is too small")
+
+
+def test_what_the_figures_leave_out_is_named():
+    def careless(signals):
+        found = Kalman().estimate(signals)
+        covariance = np.where(signals.values[..., None] > 20, np.nan, found.covariance)
+        return replace(
+            found, covariance=covariance, innovation=np.where(found.innovation > 3, np.nan, found.innovation)
+        )
+
+    text = _findings(study(TRACK, Returning(careless)))
+    assert "lack a valid `covariance`" in text and "lack an `innovation`" in text
