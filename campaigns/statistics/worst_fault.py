@@ -49,10 +49,12 @@ class WorstFault:
     def _goal_at_one_size(self, scan: Scan, goal: Goal) -> Goal:
         if self.job.preflight.recorded_trials is not None:  # the same trials picked these sizes
             return replace(goal, risk=goal.risk / len(scan.faults))
-        if goal.rough or self._counted_trials is None or goal.min_trials:
+        if goal.rough or self._counted_trials is None:
             return goal
-        # No less sharp than a step of the search, so that `compare` can see a change.
-        return replace(goal, min_trials=min(self._counted_trials, goal.max_trials or _MOST_TRIALS))
+        # Sharp enough for `compare` to see a change, also in a risk far below its limit. The scan costs more.
+        wanted = max(self._counted_trials, int(_EVENTS_AT_PEAK / min(goal.limits, default=1.0)))
+        least = min(wanted, _MOST_TRIALS, goal.max_trials or _MOST_TRIALS)
+        return replace(goal, min_trials=max(least, goal.min_trials or 0))
 
     def _worst_of(self, found: dict[float, Evidence], scan: Scan, goal: Goal) -> Evidence:
         # Of equals, max takes the first, which the search held likeliest.

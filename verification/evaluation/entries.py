@@ -127,6 +127,7 @@ def _point(prepared: Prepared, evidence: Evidence, setups: list[Any]) -> PointRe
         by_risk = sorted(record["hypotheses"], key=lambda one: -one["risk"])
         if ranged := [one["worst_fault"] for one in by_risk if one["worst_fault"] is not None]:
             record["worst_fault"] = ranged[0]
+    if point.item.hypothesis:
         record["asked_hypotheses"] = [
             AskedHypothesis(
                 name=case.name,

@@ -37,8 +37,6 @@ def in_requirement(old: Entry, new: Entry) -> Iterator[str]:
     for name in new.get("assume", []):
         if name not in old.get("assume", []):
             yield f"it now assumes {name}"
-    if "margin" in old and "margin" not in new:
-        yield "its margin is no longer sought"
 
 
 def in_point(entry: Entry, old: PointRecord, new: PointRecord) -> Iterator[str]:

@@ -1,5 +1,6 @@
 """The commit that a campaign was run from."""
 
+import os
 import subprocess
 from collections.abc import Iterable
 from pathlib import Path
@@ -15,6 +16,8 @@ def repository_state(folder: Path, used: Iterable[Path], out: Path) -> Repositor
     It has changes if a tracked file differs from the commit, or if one of the `used` files is untracked. What the run
     itself writes into `out` does not count.
     """
+    if not any(os.path.lexists(parent / ".git") for parent in (folder, *folder.parents)):
+        return None
     found = _git(folder, "rev-parse", "--show-toplevel", "HEAD")
     if found is None:
         return None

@@ -114,6 +114,16 @@ def test_one_changed_parameter_is_one_line(tmp_path):
     assert compare(old, new).changed == ["R1, R2, R3 and 7 more: algorithm.threshold 4.5 → 4.6"]
 
 
+def test_a_minor_hypothesis_that_worsens_is_named(tmp_path):
+    terms = [{"name": "large", "prior": 0.5, "fault": 2}, {"name": "small", "prior": 0.5, "fault": -3.5}]
+    asked = SUM | {"max": 0.6, "hypothesis": terms}
+    old, new = (
+        run_here(tmp_path / str(level), asked, source=scoring(f"np.maximum(x / 4.5, -x / {level})")).folder
+        for level in (4.5, 4.6)
+    )
+    assert compare(old / "results.json", new).conclusion == "Regression in R1 (hypothesis = small)."
+
+
 def test_a_run_with_a_baseline_spends_what_a_doubling_takes(tmp_path):
     def run_at(rate, **options):
         level = stats.norm.isf(rate / 40)

@@ -96,6 +96,14 @@ def test_a_budget_too_short_for_anything_still_advances_through_a_calibration(tm
     assert count > 2 and numbers(results) == numbers(timed(tmp_path / "whole", CHEAP | {"max": 0.1}, **asked)[0])
 
 
+def test_a_stopped_run_is_inconclusive_against_its_baseline_and_no_easier(tmp_path):
+    summed = {"id": "sum", "metric": "missed_detection", "max": 0.05, "min_trials": 2**15}
+    summed["hypothesis"] = [{"name": "step", "prior": 0.1, "fault": 6}]
+    whole, _ = timed(tmp_path / "whole", summed)
+    stopped, _ = timed(tmp_path / "part", summed, budget=3, baseline=whole.folder, strict=True)
+    assert (whole.exit_status, stopped.exit_status, stopped.comparison.eased) == (0, 3, [])
+
+
 def test_ctrl_c_gives_what_is_known_and_writes_nothing(tmp_path, watch):
     watch.interrupt_at_s = 40
     with pytest.raises(RunInterrupted) as interrupted:

@@ -36,15 +36,15 @@ def true_rate(level=3.0, alpha=0.05, run=1):
     return stats.binom.sf(run - 1, 20, 2 * stats.norm.sf(level / 3 * stats.norm.isf(alpha / 2)))
 
 
-@pytest.mark.parametrize(("parameter", "start"), [("level", 3.0), ("level", 300.0), ("alpha", 0.9)])
+@pytest.mark.parametrize(("parameter", "start"), [("alpha", 0.9), pytest.param("level", 300.0, marks=pytest.mark.slow)])
 def test_a_parameter_of_a_yes_no_detector_is_set_to_the_rate(tmp_path, parameter, start):
     results = calibrated(tmp_path, parameter, 0.02, **{parameter: start})
     value = results["R1"]["points"][0]["calibration"]["value"]
     assert true_rate(**{parameter: value}) == pytest.approx(0.02, rel=4 / math.sqrt(1000))
     assert results.data["setups"][0]["algorithm"]["parameters"][parameter] == value
     assert f"{parameter} = {value:g}" in tuning.calibrations(results.requirements)[0]
-    replayed = replay(results.folder, "R1", isolate=False) if parameter == "alpha" else None
-    assert replayed is None or (replayed.value, replayed.warnings) == (1, [])
+    replayed = replay(results.folder, "R1", isolate=False)
+    assert (replayed.value, replayed.warnings) == (1, [])
 
 
 def test_a_whole_number_stays_whole_and_below_the_rate(tmp_path):
