@@ -8,7 +8,7 @@ from scipy import special
 
 from navbench.campaigns.statistics.evidence import Goal
 from navbench.campaigns.statistics.rare.estimate import estimate_rare
-from support.engine import evidence, plugin, prepared, shift
+from support.engine import chart, evidence, plugin, prepared, shift
 from support.problems import sigmas
 
 ot = pytest.importorskip("openturns")
@@ -67,3 +67,12 @@ def test_the_cost_of_a_pass(name, benchmark, figure):
     figure(f"rare events: {name} score, trials for the estimate", estimate)
     figure(f"rare events: {name} score, trials for the safeguards", found.trials - estimate)
     figure(f"rare events: {name} score, trials for a pass", found.trials, at_most=1.5e6)
+
+
+@pytest.mark.parametrize(("margin", "most"), [(1000, 200_000), (10, 1_270_000)])
+def test_the_cost_of_a_pass_follows_its_margin(margin, most, benchmark, figure):
+    """A two-sided CUSUM with about 4.5e-8 false alarms. At a margin of 10, the target is the cost in commit 6fd3c41."""
+    setting, limit = (shift(SIZE), chart("cusum", k=0.5, h=21), "false_alarm"), margin * 4.5e-8
+    found = benchmark.pedantic(evidence, setting, {"maximum": limit, "method": "rare_event"}, rounds=1)
+    assert found.upper <= limit
+    figure(f"rare events: CUSUM, trials for a pass at a margin of {margin:,}", found.trials, at_most=most)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...algorithms.outputs import judged_score
+from ...sim.errors import NavbenchError
 from ...sim.signals import Fault, Floats
 from ..execution.comparison import methods_of, output_arrays
 from ..execution.digests import data_digest
@@ -34,7 +35,10 @@ def _unread_fault(experiment: Experiment) -> tuple[str, ...]:
     for draw in (*source.draws(0, _STREAM, 0, 1), *source.draws(0, _STREAM, 0, min(trials, _MOST_TRIALS))):
         faulty, sound = (source.generate(draw, fault)[0] for fault in (experiment.fault, 0.0))
         changes_signals |= data_digest(faulty) != data_digest(sound)
-        with_fault, without = (output_arrays(subject, signals, methods_of(subject)) for signals in (faulty, sound))
+        try:
+            with_fault, without = (output_arrays(subject, signals, methods_of(subject)) for signals in (faulty, sound))
+        except NavbenchError:  # the metric made no such call, or it would have ended the run
+            return ()
         if data_digest(with_fault) != data_digest(without):
             return ()
     if not changes_signals:

@@ -12,7 +12,10 @@ _STREAM = "margin search"
 _FACTORS = (1.1, 1.5, 2.5, 6.0, 30.0, 1000.0)  # each about the square of the last: few steps, near and far
 _MOST_STEPS = 8  # of false position, which usually needs four
 _RESOLUTION = 0.005  # of the parameter: at 6 sigma it changes a rate by a fifth, about the error of a rough estimate
-_RETREATS = (0.0, 0.1, 0.3, 0.6)  # shares of the way from the edge back to where the requirement held
+_RETREATS = (0.0, 0.1, 0.3, 0.6, 1.0)  # shares of the way from the edge back to where the requirement held
+_CLEAR_TREND = 1.0  # a bound that moves by a factor of e is past the error of a rough estimate
+_KEPT_FROM_ENDS = 0.15  # of a bracket: false position would otherwise creep in from one side
+_AT_THE_EDGE, _RARE_AT_THE_EDGE = 0.01, 0.1  # of the limit: what a rough mean, and a rough probability, resolve
 
 # Measures the requirement with the parameter at a value. It raises for one that a plug-in cannot take.
 Measure = Callable[[float, Goal, str], Evidence]
@@ -37,76 +40,98 @@ class _Search:
                 self.points[value] = None
         if (found := self.points[value]) is None:
             return math.nan
-        pairs = (found.upper, self.goal.maximum), (self.goal.minimum, found.lower)
-        return max(math.log(a / b) if a > 0 < b else a - b for a, b in pairs if a is not None and b is not None)
+        excesses = []
+        if self.goal.maximum is not None:
+            excesses.append(_above(found.upper, self.goal.maximum))
+        if self.goal.minimum is not None:
+            excesses.append(_above(self.goal.minimum, found.lower))
+        return max(excesses)
+
+    def holds(self, value: float) -> bool:
+        return self.excess(value) <= 0
+
+    def _stepped(self, nominal: float, factor: float, direction: int) -> float:
+        value = self.rounded(nominal * factor**direction if nominal else direction * (factor - 1))
+        if self.is_whole and value == nominal:
+            return value + direction
+        return value
 
     def bracket(self, nominal: float) -> tuple[float, float | None]:
         """The last value on the nominal's side of the edge, and the first past it if there is one."""
-        holds = self.excess(nominal) <= 0
-
-        def step(factor: float, sign: int) -> float:
-            value = self.rounded(nominal * factor**sign if nominal else sign * (factor - 1))
-            return value + sign if self.is_whole and value == nominal else value
-
-        last = {1: nominal, -1: nominal}
+        toward_edge = 1 if self.holds(nominal) else -1
+        last = {1: nominal, -1: nominal}  # by each direction that is still followed
         for factor in _FACTORS:
-            for sign in list(last):
-                value = step(factor, sign)
-                gain = (self.excess(value) - self.excess(nominal)) * (1 if holds else -1)
+            for direction in list(last):
+                value = self._stepped(nominal, factor, direction)
+                gain = toward_edge * (self.excess(value) - self.excess(nominal))
                 if math.isnan(self.excess(value)):
                     if len(last) == 1:
-                        return last[sign], None
-                    del last[sign]
-                elif (self.excess(value) <= 0) != holds:
-                    return last[sign], value
-                elif abs(gain) > 1 and len(last) == 2:  # a clear trend tells the direction
-                    last = {sign: value} if gain > 0 else {-sign: last[-sign]}
+                        return last[direction], None
+                    del last[direction]
+                elif self.holds(value) != self.holds(nominal):
+                    return last[direction], value
+                elif len(last) == 2 and gain > _CLEAR_TREND:
+                    last = {direction: value}
+                    break
+                elif len(last) == 2 and gain < -_CLEAR_TREND:
+                    del last[direction]
                     break
                 else:
-                    last[sign] = value
-        return max(last.values(), key=lambda value: (self.excess(value) * (1 if holds else -1), value)), None
+                    last[direction] = value
+        return max(last.values(), key=lambda value: (toward_edge * self.excess(value), value)), None
 
-    def edge(self, good: float, bad: float) -> tuple[float, float]:
-        """Narrow a bracket by false position, kept away from its ends."""
+    def narrowed(self, good: float, bad: float) -> tuple[float, float]:
+        """A narrower bracket, by false position."""
+        is_rare = all(0 < limit < 0.1 for limit in self.goal.limits)
+        near_enough = _RARE_AT_THE_EDGE if is_rare else _AT_THE_EDGE
         for _ in range(_MOST_STEPS):
-            share = self.excess(good) / (self.excess(good) - self.excess(bad))
-            middle = self.rounded(good + (bad - good) * (min(max(share, 0.15), 0.85) if share > 0 else 0.5))
+            share = self._share_to_edge(good, bad)
+            share = min(max(share, _KEPT_FROM_ENDS), 1 - _KEPT_FROM_ENDS) if share > 0 else 0.5
+            middle = self.rounded(good + (bad - good) * share)
             if self.is_whole and middle in (good, bad):
                 middle = (good + bad) // 2
-            if (
-                middle in (good, bad)
-                or abs(bad - good) <= _RESOLUTION * abs(bad)
-                or self.excess(good) * self._steepness > -0.1
-            ):
+            is_narrow = middle in (good, bad) or abs(bad - good) <= _RESOLUTION * abs(bad)
+            if is_narrow or self.excess(good) > -near_enough:
                 break
-            good, bad = (middle, bad) if self.excess(middle) <= 0 else (good, middle)
+            if self.holds(middle):
+                good = middle
+            else:
+                bad = middle
         return good, bad
 
-    @property
-    def _steepness(self) -> float:
-        """A probability within a tenth of its limit is at the edge; any other quantity within a hundredth."""
-        return 1.0 if all(0 < limit < 0.1 for limit in self.goal.limits) else 10.0
+    def _share_to_edge(self, good: float, bad: float) -> float:
+        return self.excess(good) / (self.excess(good) - self.excess(bad))
+
+    def edge(self, good: float, bad: float) -> float:
+        """Where the bound reaches the limit, by interpolation where that is possible."""
+        share = self._share_to_edge(good, bad)
+        if self.is_whole or not share >= 0:
+            return bad
+        return good + (bad - good) * share
+
+
+def _above(value: float, other: float) -> float:
+    """On a logarithmic scale where there is one."""
+    return math.log(value / other) if value > 0 and other > 0 else value - other
 
 
 def with_margin(evidence: Evidence, measure: Measure, goal: Goal, parameter: str, nominal: float) -> Evidence:
     """The evidence at the nominal value, with the margin added. The verdict does not depend on it."""
     search = _Search(measure, goal, isinstance(nominal, int))
     near, far = search.bracket(nominal)
-    holds, edge, holds_at, spent = evidence.meets(goal), None, None, 0
-    good = near if search.excess(near) <= 0 else far
-    anchor = nominal if holds else good
-    if far is not None:
-        good, bad = search.edge(*((near, far) if good == near else (far, near)))
-        share = search.excess(good) / (search.excess(good) - search.excess(bad))
-        edge = bad if search.is_whole or not share >= 0 else good + (bad - good) * share
+    good, bad = (near, far) if search.holds(near) else (far, near)
+    # Should the edge fail its verification, the value steps back toward this one.
+    anchor = nominal if evidence.meets(goal) else good
+    edge, holds_at, spent = None, None, 0
+    if good is not None and bad is not None:
+        good, bad = search.narrowed(good, bad)
+        edge = search.edge(good, bad)
     if good is not None and anchor is not None:
-        for value in dict.fromkeys(search.rounded(good + (anchor - good) * share) for share in (*_RETREATS, 1.0)):
-            found = (
-                evidence
-                if value == nominal
-                else measure(value, replace(goal, risk=goal.risk / 2), noise_streams.JUDGING)
-            )
-            spent += 0 if found is evidence else found.trials
+        for value in dict.fromkeys(search.rounded(good + (anchor - good) * share) for share in _RETREATS):
+            found = evidence
+            if value != nominal:
+                found = measure(value, replace(goal, risk=goal.risk / 2), noise_streams.JUDGING)
+                spent += found.trials
             if found.meets(goal):
                 holds_at = value
                 break
