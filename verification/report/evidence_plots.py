@@ -20,6 +20,14 @@ from .samples import PeakScores, Trace
 from .trace_panel import Panel, trace_panel
 
 _NOTHING_FOUND: dict[str, Any] = {"rotation": 90, "ha": "center", "fontsize": 8, "color": plotting.GREY}
+_SEARCH_NAMES = {
+    "score": "subsets",
+    "loud": "inflated",
+    "quiet": "reduced",
+    "pushes": "mean shifts",
+    "ratios": "invariant",
+    "switches": "discrete",
+}
 _ROUGH_SIZES = ". Sizes far from the worst get a short run only, so their bounds can lie above the line"
 
 
@@ -73,7 +81,7 @@ def _evidence_panels(entry: Entry, point: PointRecord, unit: str) -> Iterator[Pa
         if len(details.get("tail", ())) > 1:
             yield (
                 partial(_tail, entry=entry, point=point, limit=limit),
-                "The tail, as the search by the score climbed it",
+                "The tail, as subset simulation climbed it",
             )
         caption = "What each search found by itself, with its bounds; a triangle is an upper bound alone. The plain "
         caption += "trials only check the searches, and are seldom enough to reach the limit"
@@ -176,7 +184,13 @@ def _searches(panel: Axes, searches: list[SearchRecord], limit: np.ndarray) -> N
         if not np.isfinite(rows[[record["search"] == name for record in searches]][:, ::2]).any():
             panel.text(k, 0.03, "none", transform=panel.get_xaxis_transform(), **_NOTHING_FOUND)
     _limit_lines(panel, limit)
-    panel.set_xticks(range(len(names)), names, rotation=40, ha="right", rotation_mode="anchor")
+    panel.set_xticks(
+        range(len(names)),
+        [_SEARCH_NAMES.get(name, name) for name in names],
+        rotation=40,
+        ha="right",
+        rotation_mode="anchor",
+    )
     panel.set(xlim=(-0.6, len(names) - 0.4), ylabel="probability")
 
 

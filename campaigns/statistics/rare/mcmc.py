@@ -18,7 +18,7 @@ from ....sim.signals import Floats
 from .runs import CHAIN_LENGTH
 
 _ACCEPTANCE = 0.35  # between the best rates of a random walk in many dimensions and in one, 0.23 and 0.44
-_FIRST_STEP = 0.6  # Papaioannou et al. (2015); it adapts within a few moves
+_FIRST_STEP = 0.6  # right for the first levels; it adapts within a few moves
 # The sum of s² over a chain's accepted steps, at each level. It carries each value half a sigma, which is the spread of
 # a normal value that is held above a threshold near the mean.
 _TRAVEL = 0.25

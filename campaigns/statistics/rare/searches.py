@@ -177,12 +177,18 @@ class Searches:
     # The runs.
 
     def pilots_meet(self, limit: float, risk: float) -> bool:
-        """Make pilot runs for as long as their bound may still meet the limit."""
+        """Make pilot runs for as long as their bound may still meet the limit.
+
+        They settle nothing unless the score leads to the event. The other searches take more levels, and with few
+        chains their runs can scatter more widely than that bound allows for.
+        """
         for _ in range(_PILOT_RUNS):
             for pilot in self.pilots:
                 self._add_pilot_run(pilot, _PILOT_CHAINS, self.floor)
                 if self.bound_of(pilot, risk).upper > limit:
                     return False
+            if not any(pilot.technique is Technique.SUBSET and pilot.saw_the_event for pilot in self.pilots):
+                return False
         return self.saw_the_event and not self.rests_on_few_failures and self.pooled(risk).bound.upper <= limit
 
     def _add_pilot_run(self, pilot: Replicates, chains: int, floor: float) -> None:
