@@ -1,6 +1,6 @@
 """The rows of a binary log, whose columns are arrays and not text."""
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -23,9 +23,10 @@ class Strings:
 
     @classmethod
     def of(cls, texts: Sequence[str]) -> "Strings":
-        encoded = [text.encode(errors="replace") for text in texts]
-        ends = np.cumsum(np.fromiter(map(len, encoded), np.int32, len(encoded)), dtype=np.int32)
-        return cls(b"".join(encoded), np.r_[np.int32(0), ends[:-1]], ends)
+        whole = "".join(texts)
+        sized: Sequence[Sized] = texts if whole.isascii() else [text.encode(errors="replace") for text in texts]
+        ends = np.cumsum(np.fromiter(map(len, sized), np.int32, len(sized)), dtype=np.int32)
+        return cls(whole.encode(errors="replace"), np.r_[np.int32(0), ends[:-1]], ends)
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,8 @@ class Values:
             raise self.error(0, "is a date, not a number. Choose another column.")
         with np.errstate(invalid="ignore"):  # a signalling NaN
             values = self.array.astype(np.float64)
-        values[np.isinf(values)] = np.nan  # flight software writes it for "not known", as it does NaN
+        if self.array.dtype.kind == "f":
+            values[np.isinf(values)] = np.nan  # flight software writes it for "not known", as it does NaN
         return values
 
     def error(self, row: int, problem: str) -> InputError:

@@ -284,7 +284,7 @@ class Table:
         """
         cells = self._cells(which)
         if isinstance(cells, Values):
-            return cells.array.dtype.kind != "M" and bool(np.isfinite(cells.array).any())
+            return cells.array.dtype.kind != "M" and bool(np.isfinite(cells.array[0]) or np.isfinite(cells.array).any())
         texts = _sample(cells)
         numbers = [text for text in texts if is_number(text)]
         # A sensor that was unavailable for most of the time has one word for that, and many different readings.

@@ -105,7 +105,7 @@ class TimeAxis:
         table, steps = self.table, np.diff(self.running if len(rows) == len(self.table) else self.running[rows])
         if not steps.any():
             raise self.error(int(rows[-1]), "is the time of every row. To count the rows, set time_column=none.")
-        joined = np.diff(rows) == 1
+        joined = np.ones(len(steps), dtype=bool) if len(rows) == len(table) else np.diff(rows) == 1
         if len(self.setbacks):
             joined[np.isin(rows[1:], self.setbacks)] = False
         late = joined & (steps > bridged_steps * usual_step(steps))

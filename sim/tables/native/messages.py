@@ -2,6 +2,7 @@
 
 import dataclasses
 import re
+import sys
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from itertools import islice
@@ -20,7 +21,7 @@ from .log import WIDEST_ARRAY, check_size
 Fields: TypeAlias = dict[str, np.ndarray | Strings]
 
 ARRIVAL = "bag_time"
-_BLOCK = 2**10  # messages that are held as objects at once
+_BLOCK = 2**8  # rows that are held as objects at once. More would keep the garbage collector busy
 _IDL_SEPARATOR = "=" * 80 + "\n"
 # The units that the messages of sensor_msgs define.
 _UNITS = {
@@ -62,21 +63,20 @@ def standard_units(kind: str, fields: Fields) -> dict[str, str | None]:
 
 def flattened(path: Path, channel: Channel, messages: Iterator[Message]) -> tuple[Fields, list[str]]:
     """A topic's columns, and warnings about what is not in them."""
-    damaged: list[int] = []
-    decoded = _decoded(messages, _decoder(path, channel), damaged)
-    block = list(islice(decoded, 1))
-    if not block:
-        raise InputError(f"{path}: no message of {channel.topic} fits its type {channel.type}. Choose another topic.")
-    plan, parts, size = _Plan(), {}, 0
-    plan.add("", block[0][1])
-    while block:
+    decode, damaged, plan = _decoder(path, channel), [], _Plan()
+    parts: dict[str, Any] = {}  # which grow in place: many small arrays would take twice the memory
+    rows, size = _rows(messages, decode, channel.type, plan, damaged), 0
+    while block := list(islice(rows, _BLOCK)):
         for name, values in _columns(plan, block):
-            parts.setdefault(name, []).append(values)
+            if isinstance(values, np.ndarray):
+                parts.setdefault(name, bytearray()).extend(values.tobytes())
+            else:
+                parts.setdefault(name, []).extend(map(sys.intern, values))
         size += 8 * len(block) * len(parts)
         check_size(path, size)
-        # Images are let go one by one.
-        block = list(islice(decoded, 1 if plan.left_out else _BLOCK))
-    fields = {name: _joined(parts.pop(name)) for name in list(parts)}
+    if not parts:
+        raise InputError(f"{path}: no message of {channel.topic} fits its type {channel.type}. Choose another topic.")
+    fields = {name: _column(name, parts.pop(name)) for name in list(parts)}
     warnings = []
     if plan.left_out:
         warnings.append(f"{path}: of {channel.topic}, the lists {', '.join(plan.left_out)} are left out.")
@@ -85,7 +85,7 @@ def flattened(path: Path, channel: Channel, messages: Iterator[Message]) -> tupl
     return fields, warnings
 
 
-def _decoder(path: Path, channel: Channel) -> Callable[[Any], Any]:
+def _decoder(path: Path, channel: Channel) -> Callable[[Any, str], Any]:
     types = import_extra("rosbags.typesys", "logs")
     if channel.encoding not in ("ros1", "cdr"):
         raise InputError(f"{path}: {channel.topic} is in {channel.encoding}, not in ROS's encoding. Export it as CSV.")
@@ -99,33 +99,37 @@ def _decoder(path: Path, channel: Channel) -> Callable[[Any], Any]:
         raise InputError(
             f"{path} has no usable definition of {channel.type}, the type of {channel.topic}. Export that as CSV."
         )
-    decode = store.deserialize_ros1 if channel.encoding == "ros1" else store.deserialize_cdr
-    return lambda content: decode(content, channel.type)
+    return store.deserialize_ros1 if channel.encoding == "ros1" else store.deserialize_cdr
 
 
-def _decoded(
-    messages: Iterator[Message], decode: Callable[[Any], Any], damaged: list[int]
-) -> Iterator[tuple[int, Any]]:
+def _rows(
+    messages: Iterator[Message], decode: Callable[[Any, str], Any], kind: str, plan: _Plan, damaged: list[int]
+) -> Iterator[tuple[Any, ...]]:
+    """Each message's time of arrival, and the fields of the `plan`, which the first message fills in."""
+    take = None
     for time_ns, content in messages:
         try:
-            message = decode(content)
+            message = decode(content, kind)
         except Exception:  # rosbags generates its decoders, which raise whatever the bytes lead to
             damaged.append(time_ns)
-        else:
-            yield time_ns, message
+            continue
+        if take is None:
+            plan.add("", message)
+            # With the type twice, the getter gives a tuple even for a message that has no other field.
+            take = attrgetter(*plan.numbers, *plan.arrays, *plan.texts, "__msgtype__", "__msgtype__")
+        yield time_ns, *take(message)
 
 
-def _columns(plan: _Plan, block: list[tuple[int, Any]]) -> Iterator[tuple[str, np.ndarray | list[str]]]:
-    times_ns, messages = zip(*block, strict=True)
-    yield ARRIVAL, np.array(times_ns)
-    if plan.numbers:
-        numbers = np.array(list(map(attrgetter(*plan.numbers), messages)), float).reshape(len(block), -1)
-        yield from ((name, numbers[:, index].copy()) for index, name in enumerate(plan.numbers))
+def _columns(plan: _Plan, block: list[tuple[Any, ...]]) -> Iterator[tuple[str, np.ndarray | tuple[str, ...]]]:
+    columns = zip(*block, strict=True)
+    yield ARRIVAL, np.array(next(columns), np.int64)
+    for name in plan.numbers:
+        yield name, np.array(next(columns), float)
     for name, length in plan.arrays.items():
-        values = _stacked(list(map(attrgetter(name), messages)), length)
-        yield from ((f"{name}[{index}]", values[:, index].copy()) for index in range(length))
+        values = _stacked(list(next(columns)), length)
+        yield from ((f"{name}[{index}]", values[:, index]) for index in range(length))
     for name in plan.texts:
-        yield name, list(map(attrgetter(name), messages))
+        yield name, next(columns)
 
 
 def _stacked(arrays: list[np.ndarray], length: int) -> np.ndarray:
@@ -135,7 +139,7 @@ def _stacked(arrays: list[np.ndarray], length: int) -> np.ndarray:
     return np.concatenate(arrays, dtype=float).reshape(len(arrays), length)
 
 
-def _joined(parts: list[Any]) -> np.ndarray | Strings:
-    if isinstance(parts[0], list):
-        return Strings.of([text for part in parts for text in part])
-    return np.concatenate(parts)
+def _column(name: str, values: bytearray | list[str]) -> np.ndarray | Strings:
+    if isinstance(values, list):
+        return Strings.of(values)
+    return np.frombuffer(values, np.int64 if name == ARRIVAL else np.float64)
