@@ -111,5 +111,5 @@ def example_log() -> SensorLog:
     pressure_bar = np.round(4.0 + 0.02 * gauss_markov(np.random.default_rng(0).standard_normal(rows), 1.5), 3)
     note = "The recording is a generated example. Set `file` to the log of your own sensor."
     count = np.arange(rows)
-    values, times_s = pressure_bar[:, None], 0.1 * count
+    values, times_s = pressure_bar[:, None], 0.1 * count.astype(np.float64)
     return SensorLog("the example", values, times_s, count, ("pressure",), ("bar",), 0.1, (note,), elapsed_s=times_s)

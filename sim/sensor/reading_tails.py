@@ -17,7 +17,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, special
+from scipy import special
 
 from ..signals import Floats
 from .diagnostics import Flaw
@@ -117,7 +117,8 @@ def _kurtosis_gain(response: np.ndarray) -> float:
 def _moments_with_errors(series: Floats) -> tuple[float, float, float, float]:
     """Skewness, excess kurtosis, and how far each may be off: of Gaussian values, by √(6·Σρ³/n) and √(24·Σρ⁴/n)."""
     count, (skewness, kurtosis) = len(series), _moments(series[:, None])[:, 0].tolist()
-    lagged = np.fft.irfft(np.abs(np.fft.rfft(series - series.mean(), 2 * fft.next_fast_len(count, real=True))) ** 2)
+    padded = 2 ** (2 * count - 1).bit_length()
+    lagged = np.fft.irfft(np.abs(np.fft.rfft(series - series.mean(), padded)) ** 2)
     correlation, sigmas = lagged / lagged[0], float(special.ndtri((1 + CONFIDENCE) / 2))  # two bounds hold at once
     squares = correlation * correlation
     skewness_error = sigmas * math.sqrt(6 * abs(squares @ correlation) / count)

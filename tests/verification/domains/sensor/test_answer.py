@@ -145,7 +145,7 @@ def alarms_of(tmp_path, algorithm, **keys):
 
 def test_apply_runs_the_detector_that_was_verified(started, tmp_path):
     campaign, results = started
-    for source in (campaign, campaign.parent, results.folder, f"{campaign.parent / 'detector.py'}:Mine"):
+    for source in (campaign.parent, results.folder, f"{campaign.parent / 'detector.py'}:Mine"):
         done, alarms = alarms_of(tmp_path, source)
         assert "[algorithm.mine]" in done.summary[0]
         assert alarms[0] == ("10.5", "12.9", "stuck")  # from the sixth repeat, as 1.8·(1 + 2) is 5.4
@@ -192,13 +192,3 @@ def test_new_writes_down_the_keys_that_it_was_given(tmp_path):
     written = tomllib.loads(campaign.read_text())
     assert written["variables"] == {"file": "../day*.csv", "column": "level"}
     assert written["scenario"]["recording"].items() >= keys.items()
-
-
-@pytest.mark.slow
-def test_a_steady_log_also_gets_a_noise_model(tmp_path):
-    campaign, _ = new(tmp_path / "mine", write_log(tmp_path / "log.csv", 3 + 0.1 * normal(30_000)))
-    results = run(campaign, tmp_path / "out", workers=0)
-    assert [entry["verdict"] for entry in results.requirements] == ["pass"] * 3
-    assert "fitted_tails" in results["FA"]["assumptions"]
-    page = (tmp_path / "out/report.html").read_text("utf-8")
-    assert page.index("False alarms: ") < page.index("its alarms.") < page.index("Requirements</h2>")

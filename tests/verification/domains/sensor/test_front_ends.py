@@ -5,7 +5,7 @@ import pytest
 
 from navbench.campaigns.harness.scenario import CheckedScenario
 from navbench.sim import InputError
-from navbench.verification import apply, run
+from navbench.verification import apply, new, run
 from support.sensor import EPOCHS, ONSET, fitted_to, write_log
 
 
@@ -69,3 +69,13 @@ def test_a_detector_is_fitted_on_the_log_and_not_on_the_wider_model():
     scenario = fitted_to(normal(3000))
     nominal = CheckedScenario("sensor.fitted", scenario).nominal(seed=1)
     assert np.array_equal(nominal.values.ravel(), scenario.log.values[: nominal.values.size, 0])
+
+
+@pytest.mark.slow
+def test_a_steady_log_also_gets_a_noise_model(tmp_path):
+    campaign, _ = new(tmp_path / "mine", write_log(tmp_path / "log.csv", 3 + 0.1 * normal(30_000)))
+    results = run(campaign, tmp_path / "out", workers=0)
+    assert [entry["verdict"] for entry in results.requirements] == ["pass"] * 3
+    assert "fitted_tails" in results["FA"]["assumptions"]
+    page = (tmp_path / "out/report.html").read_text("utf-8")
+    assert page.index("False alarms: ") < page.index("its alarms.") < page.index("Requirements</h2>")
