@@ -12,7 +12,7 @@ from ...runs import GAP_INTERVALS
 from ...signals import Floats
 from ...tables import Column, Table, peek_table
 from ...tables.clock import Kind, usual_step
-from ...tables.clocks import Need
+from ...tables.clocks import Need, find_clock
 from ...tables.facts import side_columns
 from ...tables.keys import TableFormat
 from ...tables.names import unit_key
@@ -61,9 +61,18 @@ def is_accelerogram(path: Path, stated: TableFormat) -> bool:
         return False
     others = [column for column in table.columns if column not in found]
     turns = any(_ROTATION_NAME.fullmatch(column.key) or re.match(r"m?(deg|rad)/", _unit(column)) for column in others)
-    # With no unit and no times, a column named "accel" among other readings is just one more channel of a logger.
-    is_a_channel = len(others) > 1 and not any(map(_unit, found)) and not any("time" in other.key for other in others)
-    return not turns and not is_a_channel and len(others) <= _MOST_AXES
+    return not turns and len(others) <= _MOST_AXES
+
+
+def is_untimed_channel(path: Path, stated: TableFormat) -> bool:
+    """Whether the accelerations stand among other columns and no times, as a logger's channels do."""
+    table = peek_stated(path, stated)
+    if table is None or len(_accelerations(table)) == len(table.columns):
+        return False
+    try:
+        return not find_clock(table, stated, need=Need.SOME).columns
+    except InputError:  # which is raised again when the file is read
+        return False
 
 
 def has_a_column_per_axis(path: Path) -> bool:

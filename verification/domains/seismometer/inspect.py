@@ -24,7 +24,12 @@ class SeismicReader(ReadOptions):
     def recognises(self, path: Path, head: bytes) -> bool:
         if self.topic is not None and native_format(path):
             return False  # a topic is shown with all of its fields
-        return format_of(path) is not None or columns.is_accelerogram(path, self.table_format)
+        if format_of(path) is not None:
+            return True
+        stated = self.table_format
+        return columns.is_accelerogram(path, stated) and bool(
+            self.rate_hz or not columns.is_untimed_channel(path, stated)
+        )
 
     def inspect(self, path: Path) -> Inspection:
         if not native_format(path) and (form := stations.metadata_format(path)):
