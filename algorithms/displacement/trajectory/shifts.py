@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ....sim.signals import Floats
+from ....sim.signals import Flags, Floats
 from .fit import Term, Trajectory
 from .power_law import FIRST_RAMP, STEP
 
@@ -121,6 +121,16 @@ def largest_hidden_step(fit: Trajectory, since: float) -> tuple[int, float]:
     first = int(np.searchsorted(fit.days, since, side="right"))
     is_open = np.zeros(len(fit.days), dtype=bool)
     is_open[first : max(len(fit.days) - FEWEST_SOLUTIONS + 1, first + 1)] = True
+    return _largest_step(fit, is_open)
+
+
+def largest_recent_step(fit: Trajectory, since: float) -> float:
+    """The same limit for the last few solutions, which `largest_hidden_step` leaves out."""
+    is_open = fit.days > max(since, fit.days[-FEWEST_SOLUTIONS])
+    return _largest_step(fit, is_open)[1]
+
+
+def _largest_step(fit: Trajectory, is_open: Flags) -> tuple[int, float]:
     # Next to a fitted step, a further one is only doubt about its date.
     for term in fit.terms:
         is_open[max(term.first - FEWEST_SOLUTIONS, 0) : term.first + FEWEST_SOLUTIONS] = False

@@ -18,6 +18,7 @@ from ....sim.displacement.formats.series import Series, SeriesReader
 from ....sim.displacement.signals import Positions
 from ....sim.errors import InputError
 from ....sim.parameters import Count, Index, Positive
+from ....sim.tables.cells import plural
 from ...report.csv_export import csv_chunks
 from ...report.pieces import Table
 from ..findings import Applied, Columns
@@ -100,7 +101,7 @@ class Monitoring(SeriesReader):
             fit = None if standing is None else standing.fit
             applied.pieces.append(station_picture(dates, signals, one.detection, one.events, one.source, fit=fit))
         if len(ranked) > self.plots:
-            applied.pieces.append(f"{len(ranked) - self.plots} station(s) are not drawn. Raise the setting plots.")
+            applied.pieces.append(f"Stations not drawn: {len(ranked) - self.plots}. Raise the setting plots.")
 
 
 def _latest_shift(station: Watched, standing: Standing | None) -> int:
@@ -131,7 +132,8 @@ def _without_sparse_start(series: Series, learning: int, warnings: list[str]) ->
     enough = np.searchsorted(numbers, numbers + learning) - np.arange(len(numbers)) >= learning // _SPARSEST_DAYS
     if not (first := int(enough.argmax())):
         return series
-    warnings.append(f"{series.path}: skipped {first} solution(s) before {series.days[first]}, too sparse to learn on.")
+    skipped = plural(first, "solution")
+    warnings.append(f"{series.path}: skipped {skipped} before {series.days[first]}, too sparse to learn on.")
     sigma_mm = None if series.sigma_mm is None else series.sigma_mm[first:]
     return replace(series, days=series.days[first:], position_mm=series.position_mm[first:], sigma_mm=sigma_mm)
 
@@ -144,8 +146,8 @@ def _fit(subject: CheckedAlgorithm, series: Series, learning: int) -> None:
 
 def _too_short(series: Series, fix: str) -> InputError:
     return InputError(
-        f"{series.path} is too short to learn from: it has {len(series.days)} solution(s) in "
-        f"{series.day_numbers[-1] + 1} day(s). {fix}"
+        f"{series.path} is too short to learn from: it has {plural(len(series.days), 'solution')} in "
+        f"{plural(series.day_numbers[-1] + 1, 'day')}. {fix}"
     )
 
 

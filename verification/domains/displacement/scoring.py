@@ -7,6 +7,7 @@ import numpy as np
 from ....sim.displacement.formats.days import Days
 from ....sim.displacement.formats.known_steps import KnownStep
 from ....sim.displacement.signals import YEAR_DAYS
+from ....sim.tables.cells import plural
 from ...report.pieces import Table
 
 _FIRST_YEAR_DAYS = 365
@@ -43,11 +44,11 @@ def score_summary(scores: list[Score]) -> str:
     delays = [delay for score in scores for delay in score.delays_days]
     found = [delay for delay in delays if delay is not None]
     years, unexplained = sum(score.years for score in scores), sum(score.unexplained for score in scores)
-    median = f", median delay {np.median(found):g} day(s)" if found else ""
+    median = f", median delay {np.median(found):g} d" if found else ""
     rate = f" ({unexplained / years:.3f} per station-year)" if years else ""
     return (
-        f"Found {len(found)} of {len(delays)} target steps{median}; {unexplained} unexplained shift alarm(s) in "
-        f"{years:.1f} station-years{rate}."
+        f"Found {len(found)} of {len(delays)} target steps{median}; "
+        f"{plural(unexplained, 'unexplained shift alarm')} in {years:.1f} station-years{rate}."
     )
 
 
@@ -57,7 +58,7 @@ def fit_summary(scores: list[Score]) -> str:
     found = sum(delay is not None for delay in delays)
     years, unexplained = sum(score.years for score in scores), sum(score.unexplained for score in scores)
     return (
-        f"The fits hold {found} of {len(delays)} target steps, and {unexplained} unexplained shift(s) in "
+        f"The fits hold {found} of {len(delays)} target steps, and {plural(unexplained, 'unexplained shift')} in "
         f"{years:.1f} station-years."
     )
 

@@ -12,6 +12,7 @@ from ....sim.displacement.formats.days import Days
 from ....sim.displacement.formats.known_steps import station_of
 from ....sim.displacement.formats.series import Series
 from ....sim.signals import Flags, Floats
+from ....sim.tables.cells import plural
 from ..findings import Columns
 
 _INTERVAL_SIGMAS = 1.96
@@ -45,7 +46,7 @@ class Watched:
     def summary(self) -> str:
         kinds = Counter(event.kind for event in self.events)
         first, last = self._dates(np.flatnonzero(self.judged)[[0, -1]])
-        counts = ", ".join(f"{kinds[kind]} {kind}(s)" for kind in ("shift", "outlier", "gap", "alarm") if kinds[kind])
+        counts = ", ".join(plural(kinds[kind], kind) for kind in ("shift", "outlier", "gap", "alarm") if kinds[kind])
         line = f"{self.source}, watched from {first} to {last}: {counts or 'no event'}"
         if kinds["shift"]:
             line += "; the latest shift alarms on " if kinds["shift"] > _LISTED_SHIFTS else "; shift alarm on "

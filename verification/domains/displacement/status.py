@@ -13,6 +13,7 @@ from ....algorithms.displacement.trajectory.shifts import (
     Shift,
     doubtful_shifts,
     largest_hidden_step,
+    largest_recent_step,
     offset_of,
 )
 from ...report.csv_export import Columns
@@ -20,6 +21,8 @@ from .standing import FEWEST_TO_FIT, Standing, size_in_words
 from .station_findings import Watched
 
 State = Literal["steady", "moved", "unverified", "silent"]
+# A step whose plausible onsets span more days than this is given its range, and no single date.
+_DATED_WITHIN_DAYS = 7
 
 
 @dataclass(frozen=True)
@@ -63,10 +66,12 @@ class StatusRules:
 
     def _reference_day(self, standing: Standing) -> float:
         """Bad first days are no motion, so the reference is at least a few solutions into the record."""
-        first = standing.fit.days[FEWEST_SOLUTIONS - 1]
+        return max(standing.fit.days[FEWEST_SOLUTIONS - 1], self._day_set(standing))
+
+    def _day_set(self, standing: Standing) -> float:
         if self.since is None:
-            return first
-        return max(first, float((self.since - standing.date(0)).astype(int)))
+            return standing.fit.days[0]
+        return float((self.since - standing.date(0)).astype(int))
 
     def _judge(self, motion: "_Motion") -> tuple[State, str]:
         standing, offset = motion.standing, motion.offset
@@ -76,6 +81,8 @@ class StatusRules:
             return "moved", motion.in_words()
         if doubt := _doubt_of_latest_days(standing) or self._doubt_of_shifts(motion) or self._doubt_of_gaps(motion):
             return "unverified", doubt
+        if doubt := self._doubt_of_first_days(motion):
+            return "unverified", doubt
         day, hidden_mm = largest_hidden_step(standing.fit, motion.since)
         if hidden_mm > self.tolerance_mm:
             return "unverified", f"a step of up to {hidden_mm:.0f} mm just before {standing.date(day)} could be hidden"
@@ -84,7 +91,20 @@ class StatusRules:
             reason = motion.in_words()
         if hidden_mm:
             reason += f"; an unseen step would be under {hidden_mm:.1f} mm"
+            if (recent_mm := largest_recent_step(standing.fit, motion.since)) > hidden_mm:
+                reason += f", or {recent_mm:.1f} mm in its last {FEWEST_SOLUTIONS - 1} solutions"
         return "steady", reason
+
+    def _doubt_of_first_days(self, motion: "_Motion") -> str:
+        """A shift before the reference day may be bad first solutions, or motion. Only the user can tell."""
+        standing = motion.standing
+        whole = _Motion.of(standing, self._day_set(standing))
+        if whole.offset.is_significant and whole.offset.extent_mm >= standing.smallest_shift_mm:
+            return (
+                f"its first solutions are bad, or it moved by {size_in_words(whole.offset)} just after them; "
+                f"--set since={standing.date(motion.since)} counts only later motion"
+            )
+        return ""
 
     def _doubt_of_shifts(self, motion: "_Motion") -> str:
         standing, smallest_mm = motion.standing, motion.standing.smallest_shift_mm
@@ -140,6 +160,9 @@ class _Motion:
     def in_words(self) -> str:
         size, latest, date = size_in_words(self.offset), self.lasting[-1], self.standing.date
         when = f"on {date(latest.onset)}"
+        first_day, last_day = latest.onset_range
+        if last_day - first_day > _DATED_WITHIN_DAYS:
+            when = f"between {date(first_day)} and {date(last_day)}"
         if latest.last_step > latest.onset:
             when = f"from {date(latest.onset)} to {date(latest.last_step)}"
         if latest.last_step <= self.since:

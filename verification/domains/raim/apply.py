@@ -8,6 +8,7 @@ from typing import Annotated
 
 import numpy as np
 
+from ....algorithms.raim import Araim
 from ....campaigns.harness.algorithm import CheckedAlgorithm
 from ....sim.errors import InputError
 from ....sim.files import read_head
@@ -17,12 +18,17 @@ from ....sim.parameters import Index
 from ....sim.raim import Receiver, linearise
 from ....sim.raim.recording import LinearisedRecording, require_coverage
 from ....sim.raim.signals import part_of
+from ....sim.tables.cells import plural
 from ..findings import Applied, Columns
 from ..front_ends import noting_errors
 from .error_model import ALLOWED, Shortfall, sigma_shortfall
 from .fixes import Fixes, solve
 
 _FAR_M = 1000.0
+_SEPARATE_BUDGETS = (
+    "With exclusion, ARAIM's total integrity risk is bounded only by twice the stated risk. "
+    "--set exclusion_budget=shared closes that gap, with levels about 10% larger."
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,7 +42,8 @@ class Positioning(Receiver):
     nominal_epochs: Annotated[Index, "the first epochs, given to `fit` and not judged"] = 0
 
     def apply(self, make_subject: Callable[..., CheckedAlgorithm], paths: list[Path]) -> Applied:
-        applied = Applied([], [] if make_subject().is_detector else None)
+        subject = make_subject()
+        applied = Applied([], [] if subject.is_detector else None)
         observation_paths, orbit_files = _sorted_files(paths, applied.errors)
         files = []
         for path in observation_paths:
@@ -46,6 +53,8 @@ class Positioning(Receiver):
         for run in consecutive_runs(files):
             with noting_errors(applied.errors, run[0].path):
                 self._add(applied, make_subject(), run, orbit_files)
+        if applied.series and isinstance(subject.plugin, Araim) and subject.plugin.exclusion_budget == "separate":
+            applied.summary.append(_SEPARATE_BUDGETS)
         return applied
 
     def _add(
@@ -160,7 +169,7 @@ def _summary(name: str, fixes: Fixes, recording: LinearisedRecording, header_m: 
     if far.any():
         spare, after_exclusion = fixes.spare[far], (far & (fixes.status == "excluded")).sum()
         lines.append(
-            f"Over 1 km from the median position: {far.sum() - after_exclusion:,} epoch(s) with no alarm and "
+            f"Over 1 km from the median position: {plural(far.sum() - after_exclusion, 'epoch')} with no alarm and "
             f"{after_exclusion:,} after an exclusion, with a redundancy of at most {spare.max()}. Unless the "
             "receiver moved, several ranges were wrong in a way that fits another position, which no test of their "
             "consistency can see. If the signals were weak, try --set mask_db_hz=30."

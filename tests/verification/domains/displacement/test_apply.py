@@ -86,8 +86,8 @@ def test_a_survey_years_before_the_daily_series_is_skipped(tmp_path):
     header, *rows = write_station(tmp_path / "a.csv", 30.0).read_text().splitlines(keepends=True)
     (tmp_path / "a.csv").write_text("".join([header, "2005-01-01,0.000,0.000,0.000\n", *rows]))
     done = applied("displacement.cusum", tmp_path / "a.csv", tmp_path / "out")
-    assert f"skipped 1 solution(s) before {START}" in done.warnings[0]
-    assert "1 shift(s)" in done.summary[0]
+    assert f"skipped 1 solution before {START}" in done.warnings[0]
+    assert ": 1 shift" in done.summary[0]
 
 
 def test_apply_ends_with_the_status_of_each_station(tmp_path):

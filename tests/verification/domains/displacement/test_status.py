@@ -1,5 +1,6 @@
 """The status of stations whose true motion is known."""
 
+import re
 from collections import Counter
 
 import numpy as np
@@ -71,6 +72,28 @@ def test_afterslip_moves_a_station_after_its_coordinates_were_set(tmp_path):
     assert [row["status"] for row in rows] == ["moved", "steady"]
     # The slowest part of the afterslip passes for velocity, and the sigma does not allow for that.
     assert float(rows[0]["east_mm"]) == pytest.approx(quake[-1] - quake[630], rel=0.25)
+
+
+def test_a_step_among_the_first_solutions_is_in_doubt_until_the_user_dates_the_coordinates(tmp_path):
+    step = [30.0 * (np.arange(900) >= 3)]
+    (row,) = statuses(tmp_path, step, 0)
+    assert row["status"] == "unverified"
+    assert statuses(tmp_path, step, 0, since=re.search(r"since=(\S+)", row["reason"])[1])[0]["status"] == "steady"
+
+
+def test_steady_claims_less_of_the_last_days_than_of_the_rest(tmp_path):
+    (row,) = statuses(tmp_path, [MOTIONS["none"]], 0)
+    earlier_mm, recent_mm = re.search(r"under (\S+) mm, or (\S+) mm in its last", row["reason"]).groups()
+    assert float(earlier_mm) < float(recent_mm)
+
+
+def test_a_step_inside_a_gap_is_not_given_one_date(tmp_path):
+    days = np.r_[:300, 340:500]
+    values = simulate(onset_day=869, vertical=True).values[0, days]
+    values[days >= 320, 0] += 40
+    file = write(tmp_path / "a.csv", values, days)
+    done = apply("displacement.robust", file, tmp_path / "out", overrides={"plots": 0}, isolate=False)
+    assert f"between {DAY + 299} and {DAY + 340}" in done.summary[-1]
 
 
 @pytest.mark.slow

@@ -216,6 +216,11 @@ def test_a_recording_that_is_noisier_than_its_model_is_said_to_be_so_first(tmp_p
     assert "error model" not in done.summary[0] and {row["status"] for row in rows} == {"ok"}
 
 
+def test_araim_says_when_its_risk_may_be_twice_the_stated_one(station, tmp_path):
+    assert "twice the stated risk" in applied(station, tmp_path, "raim.araim")[0].summary[-1]
+    assert "twice" not in " ".join(applied(station, tmp_path, "raim.araim", exclusion_budget="shared")[0].summary)
+
+
 def test_one_faulty_satellite_is_no_fault_of_the_error_model(station, tmp_path):
     faulty = highest(station)
 
