@@ -21,7 +21,7 @@ from ....sim.raim.signals import part_of
 from ....sim.tables.cells import plural
 from ..findings import Applied, Columns
 from ..front_ends import noting_errors
-from .error_model import ALLOWED, Shortfall, sigma_shortfall
+from .error_model import ALLOWED, Shortfall, are_too_many, sigma_shortfall
 from .fixes import Fixes, solve
 
 _FAR_M = 1000.0
@@ -82,6 +82,8 @@ class Positioning(Receiver):
             added = ", ".join(f"{size_m:g} m on {name}" for name, size_m in biases_m.items())
             applied.summary.append(f"{title}: a fault is injected: {added}.")
         applied.summary.extend(_summary(title, fixes, recording, observations.approximate_position_m))
+        if shortfall is None and not biases_m and are_too_many((fixes.excluded != "").sum(), len(fixes.times)):
+            applied.summary.append(_doubt_of_exclusions(fixes))
         applied.summary.extend(recording.remarks)
         applied.warnings.extend(warning for warning in recording.warnings if warning not in applied.warnings)
         for index in np.unique(source):
@@ -101,6 +103,15 @@ def _caution(name: str, shortfall: Shortfall, fixes: Fixes, sigma_scale: float) 
         f"{factor:g}. The residuals are too large at {shortfall.exceeding:,} of {shortfall.epochs:,} epochs, where the "
         f"model allows one in {round(1 / ALLOWED):,}, and no single satellite explains that. "
         f"--set sigma_scale={sigma_scale * factor:.4g} covers the residuals, but not errors that fit another position."
+    )
+
+
+def _doubt_of_exclusions(fixes: Fixes) -> str:
+    """Sigmas that are only a little too small show first on one satellite, just as a fault does."""
+    names = ", ".join(np.unique(fixes.excluded[fixes.excluded != ""]))
+    return (
+        f"These are too many exclusions for chance. Either there is a fault on {names}, or the sigmas are too small "
+        "and no position is protected. If no fault is known, raise sigma_scale until the exclusions end."
     )
 
 

@@ -28,6 +28,11 @@ class Shortfall(NamedTuple):
     factor: float
 
 
+def are_too_many(alarms: int, epochs: int) -> bool:
+    """Whether so many alarms are far more than sound satellites and true sigmas would give."""
+    return alarms >= max(_FEWEST_EPOCHS, _FAR_MORE * ALLOWED * epochs)
+
+
 def sigma_shortfall(ranges: Ranges, injected: list[str]) -> Shortfall | None:
     """None if the residuals fit once one satellite is left out, since the levels allow for one that is faulty.
 
@@ -42,7 +47,7 @@ def sigma_shortfall(ranges: Ranges, injected: list[str]) -> Shortfall | None:
     chi_square, spare = chi_square[is_tested], systems.spare[is_tested]
     over_threshold = chi_square / special.chdtri(spare, ALLOWED)
     exceeding = int((over_threshold >= 1).sum())
-    if exceeding < max(_FEWEST_EPOCHS, _FAR_MORE * ALLOWED * len(spare)):
+    if not are_too_many(exceeding, len(spare)):
         return None
     over_median = np.median(chi_square / special.chdtri(spare, 0.5))
     return Shortfall(len(spare), exceeding, float(np.sqrt(max(over_threshold.max(), over_median))))

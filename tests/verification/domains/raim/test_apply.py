@@ -229,3 +229,4 @@ def test_one_faulty_satellite_is_no_fault_of_the_error_model(station, tmp_path):
 
     done, rows = applied(write_station(tmp_path, 10, change=add_fault), tmp_path)
     assert {row["excluded"] for row in rows} == {faulty} and "error model" not in done.summary[0]
+    assert f"a fault on {faulty}, or the sigmas are too small" in " ".join(done.summary)
