@@ -6,11 +6,11 @@ from numba import njit
 
 from ...sim.signals import Floats
 from .eigen import smallest_eigenpair
-from .projection import Fit, centre, scatter, scatter_border
+from .projection import Fit, centre, scatter, scatter_border, without_reference_counts
 from .systems import Systems
 
 
-@njit(cache=True, error_model="numpy", fastmath={"contract"}, _nrt=False)  # pyright: ignore[reportCallIssue]
+@njit(cache=True, error_model="numpy", fastmath={"contract"}, **without_reference_counts())
 def solve_by_downdate(systems: Systems, scale: float, fit: Fit, out: Floats) -> int:
     """Fill `out` as `solvers.solve_subsets` describes. Returns how many problems are left for the SVD.
 

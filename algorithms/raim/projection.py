@@ -4,10 +4,10 @@ Rows are [H | b]. Subtracting each clock's weighted mean row leaves a problem in
 The kernels work on one epoch, whose first n rows are in use. A weight of 0 leaves a row out.
 
 They are inlined, since a call takes as long as their arithmetic. Their callers allocate nothing, and the busiest of
-them are compiled with `_nrt=False`, which spares the counting of references to every row's view.
+them are compiled with the options of `without_reference_counts`.
 """
 
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numba.extending import register_jitable
@@ -16,8 +16,8 @@ from ...sim.signals import Floats, Integers
 
 # A symmetric 3×3 matrix as L·diag(1/i)·Lᵀ: (l10, l20, l21, i0, i1, i2).
 Factors: TypeAlias = tuple[float, float, float, float, float, float]
-# A pivot this far below the trace is rounding error.
-_SINGULAR = 1e-12
+# A pivot this many times below the largest diagonal entry is rounding error.
+_LARGEST_PIVOT_RATIO = 1e12
 
 
 class Fit(NamedTuple):
@@ -34,23 +34,38 @@ class Fit(NamedTuple):
     gains: Floats
 
 
+def without_reference_counts() -> dict[str, Any]:
+    """Options for `njit` that spare the counting of references to every row's view, which only costs time.
+
+    The option is private to numba, and an unknown one is an error. So a numba that lacks it gets none.
+    """
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return {}
+    if hasattr(CPUTargetOptions, "_nrt"):
+        return {"_nrt": False}
+    return {}
+
+
 def new_fit(rows: int, clocks: int) -> Fit:
     return Fit(np.zeros(clocks), np.zeros((clocks, 4)), np.zeros((rows, 4)), np.zeros((rows, 3)))
 
 
 @register_jitable(error_model="numpy", forceinline=True, fastmath={"contract"})
 def factor(m00: float, m10: float, m11: float, m20: float, m21: float, m22: float) -> Factors:
-    """The factors of a positive definite matrix. For any other, the last of them is 0.
+    """The factors of a positive definite matrix, however near to singular. For any other, the last of them is 0.
 
-    The elimination is free of fractions, so that no division waits for another. Its pivots are m00, d1/m00 and
-    d2/(m00·d1).
+    The last pivot is taken as minor/p1, so that its division need not wait for that of p1.
     """
-    least = _SINGULAR * (m00 + m11 + m22)
-    d1, t = m00 * m11 - m10 * m10, m00 * m21 - m20 * m10
-    d2, both = (m00 * m22 - m20 * m20) * d1 - t * t, m00 * d1
-    if m00 > least > 0.0 and d1 > least * m00 and d2 > least * both:
-        i0, r1 = 1.0 / m00, 1.0 / d1
-        return m10 * i0, m20 * i0, t * r1, i0, m00 * r1, both / d2
+    if m00 > 0.0:
+        i0 = 1.0 / m00
+        l10, l20 = m10 * i0, m20 * i0
+        p1, t = m11 - l10 * m10, m21 - l20 * m10
+        minor = (m22 - l20 * m20) * p1 - t * t
+        if p1 > 0.0 and minor > 0.0:
+            i1 = 1.0 / p1
+            return l10, l20, t * i1, i0, i1, p1 / minor
     return 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
 
 
@@ -108,10 +123,11 @@ def least_squares(rows: Floats, weights: Floats, groups: Integers, n: int, fit: 
     """Fill in all of `fit`. False if the geometry is singular."""
     centre(rows, weights, groups, n, fit)
     _, _, c, gains = fit
-    factors = factor(*scatter(c, 0, n, 0))
+    m00, _, m11, _, _, m22 = m = scatter(c, 0, n, 0)
+    _, _, _, i0, i1, i2 = factors = factor(*m)
     for i in range(n):
         gains[i, 0], gains[i, 1], gains[i, 2] = solve(factors, c[i, 0], c[i, 1], c[i, 2])
-    return factors[5] > 0.0
+    return i2 > 0.0 and max(m00, m11, m22) * max(i0, i1, i2) < _LARGEST_PIVOT_RATIO
 
 
 @register_jitable(error_model="numpy", forceinline=True, fastmath={"contract"})

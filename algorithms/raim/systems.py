@@ -10,7 +10,7 @@ from numba.extending import register_jitable
 from ...sim.errors import InputError
 from ...sim.raim.signals import Ranges
 from ...sim.signals import Floats, Integers, Signals
-from .projection import Fit, least_squares, new_fit, redundancy
+from .projection import Fit, least_squares, new_fit, redundancy, without_reference_counts
 
 # Past this dilution of precision a geometry counts as singular.
 _LARGEST_DOP = 1000.0
@@ -97,7 +97,7 @@ def _packed(values: Floats, geometry: Floats, sigma_m: Floats, clocks: Integers)
     return systems
 
 
-@njit(cache=True, error_model="numpy", fastmath={"contract"}, _nrt=False)  # pyright: ignore[reportCallIssue]
+@njit(cache=True, error_model="numpy", fastmath={"contract"}, **without_reference_counts())
 def _gather(
     values: Floats, geometry: Floats, sigma_m: Floats, clocks: Integers, systems: Systems, fit: Fit, tally: Integers
 ) -> None:

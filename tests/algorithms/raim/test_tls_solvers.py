@@ -1,15 +1,18 @@
 """The TLS solvers against LAPACK and Pearson's points, and the steps that they are made of."""
 
+import numba
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
+from numba.core.cpu import CPUTargetOptions
 
-from navbench.algorithms.raim import Tls
+from navbench.algorithms.raim import Tls, Wls
 from navbench.algorithms.raim.downdate import solve_by_downdate
 from navbench.algorithms.raim.eigen import smallest_eigenpair
 from navbench.algorithms.raim.golub_kahan import singular_values
+from navbench.algorithms.raim.projection import without_reference_counts
 from navbench.algorithms.raim.sequential import delete_row, insert_row, solve_sequentially
 from navbench.algorithms.raim.solvers import solve_subsets
 from navbench.algorithms.raim.systems import pack
@@ -128,3 +131,17 @@ def test_counted_kernels_give_the_compiled_answer_and_grow_as_their_orders_say()
     assert totals["downdate"][3] / 18 == pytest.approx(totals["downdate"][1] / 10, rel=0.15)
     assert totals["downdate"][0] < totals["sequential"][0] < totals["svd"][0]
     assert totals["sequential"][3] > totals["svd"][3]
+
+
+@pytest.mark.parametrize(("monitor", "released"), [(Tls(), 2008), (Tls("sequential"), 6795), (Wls(), 1277)])
+def test_no_monitor_takes_more_flops_than_in_a_released_baseline(monitor, released):
+    ranges, _ = simulate(1, satellites=8, span_h=1)
+    monitor.score(ranges)  # thresholds are computed once, and not counted
+    assert count_flops(monitor.score, ranges).total <= released
+
+
+def test_a_numba_without_its_private_option_still_compiles(monkeypatch):
+    for options in CPUTargetOptions.__mro__:
+        if "_nrt" in vars(options):
+            monkeypatch.delattr(options, "_nrt")
+    assert numba.njit(**without_reference_counts())(lambda x: x + 1)(1) == 2
