@@ -123,7 +123,9 @@ def _quantities(batch: Batch) -> dict[str, Floats]:
     quantities = {"signals": batch.signals.values, "score": judged_score(batch.detection)}
     estimate, truth = batch.detection.estimate, batch.truth.values
     if estimate is not None and truth is not None and np.shape(estimate) == np.shape(truth):
-        quantities["errors"] = np.asarray(estimate) - truth
+        # Only where the detector vouches for them. After an alarm they are another solution's, or of no concern.
+        errors = (np.asarray(estimate) - truth).reshape(*batch.detection.score.shape, -1)
+        quantities["errors"] = np.where(quantities["score"][..., None] < 1.0, errors, np.nan)
     return quantities
 
 

@@ -14,7 +14,8 @@ from ..plugins.lengthened import lengthened
 
 # In noise values per trial. The searches then take about a minute, and longer trials are little studied.
 _AFFORDABLE_SIZE = 8192
-_AFFORDABLE_GROWTH = 6  # a scenario that is large already may still grow so much, so that each half is a longer window
+_PARTIAL_SHARE = 0.25  # of that, for trials that cannot span the exposure: two halves and their timing are measured
+_AFFORDABLE_GROWTH = 8  # a scenario that is large already may grow so much, so that a half still holds one window
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ def longest_trials(job: Job, exposure_s: float) -> Longer:
 
 
 def _affordable_duration(experiment: Experiment, window_s: float, exposure_s: float) -> float | None:
-    """All of the exposure if that is affordable, or else as much as can be measured in two halves for that cost."""
+    """All of the exposure if that is affordable, or else as much of it as costs the same."""
     source = experiment.source()
     if not callable(source.declared("lasting")):
         return None
@@ -64,7 +65,7 @@ def _affordable_duration(experiment: Experiment, window_s: float, exposure_s: fl
     size_per_s = max(trebled - doubled, 1) / window_s
     if doubled + size_per_s * (exposure_s - doubled_s) <= most:
         return exposure_s
-    return window_s * (2 + max((most / 2 - doubled) / size_per_s // window_s, 0))
+    return window_s * (2 + max((_PARTIAL_SHARE * most - doubled) / size_per_s // window_s, 0))
 
 
 def _size(source: CheckedScenario) -> int:

@@ -5,9 +5,10 @@ import pytest
 from scipy import stats
 
 from navbench.algorithms import Detection
+from navbench.campaigns.statistics.fault_effect import why_unsettled
 from navbench.verification import compare, replay
 from support import claims
-from support.engine import run_here, scoring
+from support.engine import plugin, prepared, run_here, scoring
 
 pytestmark = pytest.mark.usefixtures("no_plots")
 SURE = {"confidence": 0.999}
@@ -85,7 +86,7 @@ def test_trials_that_can_be_lengthened_span_the_exposure_and_assume_nothing(tmp_
     ("tau_s", "verdict", "assumptions"), [(5, "pass", ["steady_state"]), (200, "inconclusive", [])]
 )
 def test_a_longer_exposure_is_measured_as_late_as_is_affordable(tmp_path, monkeypatch, tau_s, verdict, assumptions):
-    monkeypatch.setattr("navbench.campaigns.statistics.lengthening._AFFORDABLE_SIZE", 200)
+    monkeypatch.setattr("navbench.campaigns.statistics.lengthening._AFFORDABLE_SIZE", 400)
     requirement = {"max": 0.9, "exposure_s": 1000, "min_trials": 2**15} | SURE
     entry = run_here(tmp_path, requirement, top=warming(5.0, tau_s=tau_s))["R1"]
     assert (entry["verdict"], entry["assumptions"]) == (verdict, assumptions)
@@ -132,3 +133,10 @@ def test_a_step_that_fades_from_the_score_does_not_pass(tmp_path):
     top = clock("FixedClock", is_ramp=False) | {"algorithm": {"a": {"use": f"{__file__}:Forgetting"}}}
     entry = run_here(tmp_path, RAMP | {"fault": 10, "exposure_s": 3600}, top=top)["R1"]
     assert entry["verdict"] == "inconclusive" and "fading" in entry["scope"][0]
+
+
+@pytest.mark.parametrize(("keys", "has_settled"), [({}, True), ({"fault_kind": "ramp"}, False)])
+def test_a_bias_on_a_satellite_has_settled_although_the_geometry_moves(keys, has_settled):
+    scenario = plugin("scenario", "raim.pseudoranges", satellites=8, epochs=40, **keys)
+    with prepared(scenario, plugin("algorithm", "raim.wls"), "misleading", 5.0) as job:
+        assert (why_unsettled(job, [0.5, 200.0], 3600) is None) == has_settled
