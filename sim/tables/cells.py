@@ -23,6 +23,18 @@ _LONGEST_VALUE = 64
 _BLOCK_ROWS = 2**16
 
 
+class DamageError(InputError):
+    """Some cells cannot be read, and the other rows may do without them. `lines` has the line of each."""
+
+    lines: Offsets
+
+    @classmethod
+    def of(cls, error: InputError, lines: Offsets) -> "DamageError":
+        damage = cls(str(error))
+        damage.lines = lines
+        return damage
+
+
 @dataclass(frozen=True)
 class Rows:
     """The rows of a text that are neither empty nor comments.
@@ -89,6 +101,10 @@ class Cells:
     def error(self, row: int, problem: str) -> InputError:
         place = f"{self.row_word} {self.lines[row]}"
         return InputError(f"{self.path}, {place}, {self.label}: {quote(self.text(row))} {problem}")
+
+    def damage(self, rows: Integers | list[int], problem: str) -> DamageError:
+        """An error that names the first of these rows."""
+        return DamageError.of(self.error(int(rows[0]), problem), self.lines[rows])
 
 
 def quote(text: str) -> str:

@@ -17,6 +17,7 @@ from .exports import export_clocks
 from .facts import side_columns, stated_interval_clock
 from .keys import TableFormat
 from .names import Column, name_key
+from .subdivisions import is_subdivision, only_subdivides, subdivided, whole_seconds, with_subdivision
 from .table import Table, defined_clock, with_words_as_missing
 
 _ABSOLUTE = (
@@ -71,6 +72,10 @@ def chosen_column(table: Table, name: str) -> Column:
         return written[0]
     if name.isdecimal():
         return table.column(int(name))
+    if len(alike := [str(column.index) for column in table.columns if column.answers_to(name)]) > 1:
+        raise InputError(
+            f"{table.path}: several columns could each be {name!r}. Give its position instead: {' or '.join(alike)}."
+        )
     return table.column(name)
 
 
@@ -110,17 +115,20 @@ class _Search:
         best = None
         for read in self._candidates():
             if best is None:
-                best = read()
+                best = self._subdivided(read())
             else:
                 with suppress(InputError):  # a fault in a second clock costs nothing
-                    other = read()
-                    if other is not None and other.advance > 1.5 * best.advance:
+                    other = self._subdivided(read())
+                    if other is not None and other.advance > 1.5 * best.advance and not only_subdivides(other, best):
                         best = other
             if best is not None and not len(known(best.ticks)):
                 best = None
             if best is not None and best.advance > _GOOD_ADVANCE:
                 break
         return best
+
+    def _subdivided(self, clock: Clock | None) -> Clock | None:
+        return None if clock is None else subdivided(self.table, clock, self.columns)
 
     def _candidates(self) -> Iterator[Callable[[], Clock | None]]:
         table = self.table
@@ -138,6 +146,7 @@ class _Search:
         yield from (partial(self._count, column) for column in self._numeric(lambda c: _TIME.fullmatch(c.key)))
         yield self._calendar
         yield self._geodetic_days
+        yield from (partial(self._count, column) for column in whole_seconds(self.columns))
         if len(table.columns) > 1:
             yield from (partial(self._if_rising, column) for column in self._numeric(_may_be_time))
         if not table.names:
@@ -148,18 +157,22 @@ class _Search:
 
     def stated(self, columns: Sequence[Column]) -> Clock:
         table, first = self.table, columns[0]
+        if len(columns) > 1 and is_subdivision(columns[-1]) and first in self._dates + self._times_of_day:
+            return with_subdivision(table, self.stated(columns[:-1]), columns[-1])
         if dated.holds_dates(table, first) and len(columns) <= 2:
             return dated.date_clock(table, first, next(iter([*columns[1:], *self._times_of_day]), None))
         if len(columns) == 1 and table.holds_times_of_day(first):
-            return (
-                dated.date_clock(table, self._dates[0], first) if self._dates else dated.time_of_day_clock(table, first)
-            )
+            if self._dates:
+                return dated.date_clock(table, self._dates[0], first)
+            return dated.time_of_day_clock(table, first, self.unit)
         if len(columns) == 1 and (clock := replace(self, columns=[first])._geodetic_days()):
             return clock
         if len(columns) == 1:
             return self._count(first)
         if len(columns) == 2 and re.search("nanosec|nsec", name_key(columns[1].header) + columns[1].key):
             return with_nanoseconds(table, *columns)
+        if len(columns) == 2 and is_subdivision(columns[1]) and not dated.named_parts(table, columns):
+            return with_subdivision(table, self._count(first), columns[1])
         parts = dated.named_parts(table, columns)
         if len(parts) < len(columns):
             parts = dated.parts_in_order(table, columns)
@@ -173,7 +186,7 @@ class _Search:
     def _calendar(self) -> Clock | None:
         if self._dates:
             return dated.date_clock(self.table, self._dates[0], next(iter(self._times_of_day), None))
-        return dated.time_of_day_clock(self.table, self._times_of_day[0]) if self._times_of_day else None
+        return dated.time_of_day_clock(self.table, self._times_of_day[0], self.unit) if self._times_of_day else None
 
     def _geodetic_days(self) -> Clock | None:
         for column in self._numeric(lambda c: c.key == "mjd"):

@@ -10,7 +10,7 @@ from ..signals import Floats
 from ..units import DAY_S, UNITS_S
 from .clock import GPS_EPOCH, UNIX_EPOCH, Clock, Kind, TimeSystem, known, unwrapped, usual_step
 from .names import Column, name_key, unit_key
-from .table import Table
+from .table import Table, refuse_damage
 
 _UNITS_S = UNITS_S | {"min": 60.0, "h": 3600.0, "d": DAY_S}
 _NAMES = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds", "d": "days"}
@@ -86,8 +86,7 @@ def with_week(table: Table, clock: Clock, week: Column) -> Clock:
     if clock.kind is not Kind.SECONDS or not len(seconds) or seconds[0] > _WEEK_S:
         return clock
     weeks = _numbers(table, week)
-    if (wrong := (weeks < 0) | (weeks > 1e4)).any():
-        raise table.error(int(wrong.argmax()), week, "is no GPS week. Correct the row.")
+    refuse_damage(table, week, (weeks < 0) | (weeks > 1e4), "is no GPS week.")
     last = int(np.nanmax(weeks, initial=0))
     ticks = (weeks - last) * _WEEK_S + clock.ticks % _WEEK_S
     origin = GPS_EPOCH + np.timedelta64(7 * last, "D")
@@ -97,7 +96,7 @@ def with_week(table: Table, clock: Clock, week: Column) -> Clock:
 def _numbers(table: Table, column: Column) -> Floats:
     values = table.numbers(column, allow_missing=True)
     if np.fmax.reduce(values) > _LARGEST or np.fmin.reduce(values) < -_LARGEST:
-        raise table.error(int(np.nanargmax(np.abs(values))), column, "is too large to be a time. Correct the row.")
+        refuse_damage(table, column, np.abs(values) > _LARGEST, "is too large to be a time.")
     return values
 
 
@@ -122,7 +121,7 @@ def _middle(counts: Floats) -> float:
 
 def _assumed_unit(column: Column, counts: Floats, second: Clock | None) -> tuple[str | None, str]:
     """The likeliest unit, and the rest of the sentence that says why."""
-    if second is not None and (span := np.ptp(known(counts))) > 0:
+    if second is not None and (span := np.fmax.reduce(counts) - np.fmin.reduce(counts)) > 0:
         ratio = np.ptp(known(second.ticks)) / span
         for unit in _NAMES:
             if 0.5 < ratio / _UNITS_S[unit] < 2:  # the second clock may be coarse

@@ -15,7 +15,7 @@ from .clock import Clock, Kind, known, unwrapped, usual_step
 from .counts import system_of
 from .dates import DateOrder, OpenOrderError, is_clock, is_date, parse_seconds_of_day
 from .names import Column, name_key
-from .table import Table, cells_of, with_date_order
+from .table import Table, cells_of, refuse_damage, with_date_order
 
 # Each part of a date: its names, and its least and greatest value.
 _PARTS = {
@@ -34,6 +34,8 @@ _PART_S = {"hour": 3600, "minute": 60, "second": 1, "millisecond": 1e-3, "micros
 _USUAL_ORDER = ("year", "month", "day", "hour", "minute", "second")
 _DAY_NAMES = re.compile(r"date|datetime|ymd|yyyymmdd|datum")
 _HMS_NAMES = re.compile(r"(utc)?time(utc)?|utc|hms|hhmmss")
+_MINUTES_AND_SECONDS = re.compile(r"(?<![a-z:])(mm?|min)[:_](ss?|sec)", re.I)
+_HOURS_AND_MINUTES = re.compile(r"(?<![a-z])(hh?|hr)[:_](mm?|min)", re.I)
 _ORDER_WORDS = {"dmy": "day", "mdy": "month", "ymd": "year"}
 _HOUR_S = 3600.0
 _EVEN_STEPS = 2.5
@@ -102,10 +104,22 @@ def _date_clock(table: Table, dates: Column, time_of_day: Column | None) -> Cloc
     return Clock.of_dates(columns, times, system_of(columns[0]) or ("utc" if has_zone else None))
 
 
-def time_of_day_clock(table: Table, column: Column) -> Clock:
+def time_of_day_clock(table: Table, column: Column, unit: str | None) -> Clock:
+    """Of times with no date. `unit` is the user's, and is that of the last field in a time such as 12:30."""
     seconds = parse_seconds_of_day(cells_of(table, column).as_text())
-    period_s = _HOUR_S if re.fullmatch(r"\d+:\d\d[.,]\d+", _middle_text(table, column)) else DAY_S
-    return Clock(Kind.TIME_OF_DAY, (column,), unwrapped(seconds, period_s, period_s / 2), system=system_of(column))
+    text, period_s, notes = _middle_text(table, column), DAY_S, ()
+    if re.fullmatch(r"\d+:\d\d[.,]\d+", text):
+        period_s = _HOUR_S
+    elif re.fullmatch(r"\d+:\d\d", text):
+        if unit == "s" or (unit is None and _MINUTES_AND_SECONDS.search(column.header)):
+            seconds, period_s = seconds / 60, _HOUR_S
+        elif unit != "min" and not _HOURS_AND_MINUTES.search(column.header):
+            notes = (
+                f"{table.path}, {column.label}: {text!r} is taken as hours and minutes. For minutes and seconds, set "
+                "time_unit=s. To state it as it is, set time_unit=min.",
+            )
+    ticks = unwrapped(seconds, period_s, period_s / 2)
+    return Clock(Kind.TIME_OF_DAY, (column,), ticks, system=system_of(column), notes=notes)
 
 
 def named_parts(table: Table, columns: Sequence[Column]) -> dict[str, Column]:
@@ -213,8 +227,7 @@ def parts_clock(table: Table, parts: dict[str, Column], dates: Column | None = N
 
 def _part(table: Table, column: Column, part: str) -> Floats:
     values = _values(table, column, part)
-    if (wrong := _wrong_values(values, part)).any():
-        raise table.error(int(wrong.argmax()), column, f"is no {part}. Correct it, or set time_column.")
+    refuse_damage(table, column, _wrong_values(values, part), f"is no {part}. Check time_column.")
     return values
 
 
@@ -223,6 +236,7 @@ def _days(table: Table, parts: dict[str, Column], values: dict[str, Floats]) -> 
     months = (12 * (values["year"] - 1970) + values.get("month", 1) - 1).astype("timedelta64[M]")
     months = np.datetime64("1970-01") + months
     days = months.astype("datetime64[D]") + (values[day] - 1).astype("timedelta64[D]")
-    if day == "day" and (wrong := (days.astype("datetime64[M]") != months) & ~np.isnat(days)).any():
-        raise table.error(int(wrong.argmax()), parts[day], "is no day of that month. Correct it.")
+    if day == "day":
+        wrong = (days.astype("datetime64[M]") != months) & ~np.isnat(days)
+        refuse_damage(table, parts[day], wrong, "is no day of that month.")
     return days.astype("datetime64[us]")

@@ -120,7 +120,7 @@ def _fields(
         if shape in MISSING or (words_are_missing and "9" not in shape and shape != "?"):
             continue
         if not (match := _match(shape, patterns) if shape.isascii() else None):
-            raise cells.error(rows[0], problem)
+            raise cells.damage(rows, problem)
         found = {name: text for name, text in match.groupdict().items() if text}
         fields["present"][rows] = 1
         for name in found.keys() & _DIGITS:
@@ -199,4 +199,4 @@ def _ask_order(cells: Cells, is_open: Flags, problem: str) -> None:
 
 def _refuse(cells: Cells, wrong: Flags, problem: str) -> None:
     if wrong.any():
-        raise cells.error(int(wrong.argmax()), problem)
+        raise cells.damage(np.flatnonzero(wrong), problem)

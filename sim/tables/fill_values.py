@@ -10,6 +10,12 @@ NINES = [float("9" * whole + "." + "9" * decimals) for whole in range(3, 9) for 
 # Beside the nines: those of weather archives, of well logs, and of Campbell's older loggers.
 _CODES = {*NINES, *(-nines for nines in NINES), -99.0, -99.9, -99.99, -999.25, -6999.0, 6999.0, -7999.0, 7999.0}
 _CODES |= {99.0, 99.9, 99.99}
+# Of 16 and 32 bits, also as a logger scales them to tenths or hundredths.
+_INTEGER_LIMITS = {
+    limit / scale
+    for limit in (-(2**15), 2**15 - 1, 2**16 - 1, -(2**31), 2**31 - 1, 2**32 - 1)
+    for scale in (1, 10, 100)
+}
 _SHORT_CODE = 9999  # a positive code below this may be a spike, unless it repeats
 _HUGE = 1e30  # instruments write 9.9e37 when out of range, and netCDF 9.97e36
 # A fill value lies at least this share of its own size from every reading. A barometer's 999 hPa does not.
@@ -32,6 +38,12 @@ def known_fill_values(values: Floats) -> list[float]:
         found += codes
         values = values[~np.isin(values, codes)]
     return found
+
+
+def integer_limits(values: Floats) -> list[float]:
+    """The ends of an integer's range that lie far from the readings: a failed read, or else a clipped one."""
+    ends = [end for end in _ends(values) if end in _INTEGER_LIMITS]
+    return [end for end in ends if (np.isfinite(values) & (values != end)).any() and _lies_apart(values, end)]
 
 
 def suspect_fill_value(values: Floats) -> float | None:

@@ -16,7 +16,7 @@ RowOrder: TypeAlias = Literal["file", "time"]
 MissingKey: TypeAlias = Annotated[
     tuple[float | str, ...] | float | str | None, "the values that stand for no reading; by default found"
 ]
-SkipBadRowsKey: TypeAlias = Annotated[bool, "leave out rows with too few or too many cells, with a warning"]
+SkipBadRowsKey: TypeAlias = Annotated[bool, "leave out rows with a damaged cell, or too few or many, with a warning"]
 RowOrderKey: TypeAlias = Annotated[RowOrder | None, "where time runs backward: keep the file's order, or sort by time"]
 TimeColumnKey: TypeAlias = Annotated[str | None, "its name or position from 0; several with commas; or 'none'"]
 TimeUnitKey: TypeAlias = Annotated[TimeUnit | None, "of times whose header states none"]
@@ -76,6 +76,7 @@ class TableFormat(LayoutKeys):
 
 
 UNSTATED = TableFormat()
+SKIP_ADVICE = "To leave out such rows, set skip_bad_rows=true."
 KEYS = tuple(key.name for key in fields(TableFormat))
 
 

@@ -78,7 +78,7 @@ def parse_column(index: int, header: str) -> Column:
         text, bracketed = match[1], (match[2] or match[3] or "").strip()
     name, unit = _split_suffix(text)
     before, _, after = text.rpartition(", ")
-    if not unit and name_key(before) and len(after) > 1 and is_any_unit(after):  # as in "Temp, °C (serial number)"
+    if not unit and name_key(before) and not _is_letter(after) and is_any_unit(after):  # "Temp, °C (serial number)"
         name, unit = before, after
     if unit and is_unit(bracketed) and unit_key(unit) != unit_key(bracketed):
         unit = f"{unit} or {bracketed}"  # no caller knows this unit, so the contradiction reaches the user
@@ -88,6 +88,11 @@ def parse_column(index: int, header: str) -> Column:
 def _is_index(bracketed: str | None) -> bool:
     """As in gyro[0], which is part of the name."""
     return bracketed is not None and bracketed.isdecimal()
+
+
+def _is_letter(text: str) -> bool:
+    """As in "Phase, A", where it is part of the name."""
+    return len(text) == 1 and text.isalpha()
 
 
 def _split_suffix(text: str) -> tuple[str, str]:

@@ -31,6 +31,7 @@ _TO_PYTHON = {
 }
 _PLAIN = {mark: np.isin(np.arange(256), list(f"\0+-0123456789eE{mark}".encode())) for mark in _OTHER}
 _SAMPLE = 200
+_IF_MISSING = "If it stands for no reading, set `missing` to it."
 _CURE = (
     "Set decimal to '.' or ',' (in new, inspect or apply: --set decimal=,), or save the numbers with a decimal point "
     "and no thousands separators."
@@ -71,7 +72,7 @@ def parse_numbers(
 ) -> Floats:
     """A column's values, with NaN for a missing cell.
 
-    `table_evidence` is asked only if the column leaves a doubt, and `is_absent` only about cells that are no number.
+    `table_evidence` is asked only if the column leaves a doubt, and `is_absent` only about cells that are no reading.
     """
     mark = decimal or _decimal_mark(cells, separator, table_evidence)
     values = np.empty(len(cells))
@@ -100,13 +101,15 @@ def _parse_block(
         if not _NUMBER[mark].fullmatch(text):
             if is_absent(text):
                 continue
-            raise cells.error(row, _why_not(text, mark))
+            raise cells.damage([row], _why_not(text, mark))
         in_doubt = not mark_given and _OTHER[mark] in text and _NUMBER[_OTHER[mark]].fullmatch(text)
         if in_doubt and ("thousands", _OTHER[mark]) not in table_evidence():
             raise _ambiguous(cells, row)
         values[row] = float(text.translate(_TO_PYTHON[mark]))
-    if (infinite := np.flatnonzero(np.abs(values) == math.inf)).size:
-        raise cells.error(infinite[0], "is too large to be a measurement. Correct it or empty the cell.")
+    for row in np.flatnonzero(np.abs(values) == math.inf).tolist():
+        if not is_absent(cells.text(row)):
+            raise cells.damage([row], f"is too large to be a measurement. {_IF_MISSING}")
+        values[row] = np.nan
     return values
 
 
@@ -136,4 +139,4 @@ def _why_not(text: str, mark: str) -> str:
         return f"does not fit the column's decimal mark {mark!r}. Use one mark throughout."
     if text.casefold().lstrip("+-") in ("inf", "infinity"):
         return f"is not a finite number. If it stands for no reading, set missing={text}."
-    return "is not a number. Correct it, with no unit or remark in the cell, or set `missing` to it."
+    return f"is not a number. {_IF_MISSING}"

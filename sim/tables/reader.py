@@ -7,7 +7,7 @@ from typing import get_args
 
 from ..errors import InputError
 from ..files import read_head, read_text
-from .clocks import find_clock
+from .bad_rows import timed_rows
 from .dates import DateOrder
 from .keys import UNSTATED, TableFormat
 from .native.formats import native_format, open_log
@@ -42,8 +42,9 @@ def read_table(
         topic: A topic, message type, sheet or variable, or one series of a long table.
         header_row: The line of the columns' names, from 1; 0 if there is none. By default it is found.
         data_row: The first line of data, likewise.
-        missing: Further values that stand for none.
-        skip_bad_rows: Drop the rows that have too few or too many cells, with a warning.
+        missing: Further values that stand for none. With "none" among them, the usual fill values are readings.
+        skip_bad_rows: Drop the rows that have too few or too many cells, with a warning. A damaged reading is then
+            a missing one.
 
     Returns:
         The table. Its cells are converted, and checked, only when a column is taken.
@@ -72,6 +73,7 @@ def open_table(path: Path, stated: TableFormat, skip_cut_lines: bool = False) ->
         table, series = _native_table(path, stated)
     else:
         table, series = text_table(path, read_text(path), stated, skip_cut_lines), stated.topic
+    table = replace(table, _skips_damage=stated.skip_bad_rows)
     if stated.missing is not None:
         values = stated.missing if isinstance(stated.missing, tuple) else (stated.missing,)
         table = replace(table, _missing=tuple(map(str, values)))
@@ -120,7 +122,7 @@ def _native_table(path: Path, stated: TableFormat) -> tuple[Table, str | None]:
 
 def _one_series(table: Table, topic: str, stated: TableFormat) -> Table:
     """Any label will do, so that the user can name a series that the times do not show to be one."""
-    clock = find_clock(table, stated)
+    table, clock = timed_rows(table, stated)
     found = find_series(table, clock)
     for labels in filter(None, [found, *label_columns(table, clock, any_numbers=True)]):
         if (name := matching(topic, labels.names)) is not None:

@@ -1,5 +1,6 @@
 """A table that has been read, and the ways to take a column from it."""
 
+import json
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -11,9 +12,10 @@ import numpy as np
 from ..errors import InputError
 from ..signals import Flags, Floats, Integers
 from .arrays import Arrays, Values
-from .cells import MISSING, Cells, Rows, quote, spread
+from .cells import MISSING, Cells, DamageError, Rows, quote, spread
 from .dates import DateOrder, Times, is_clock, is_date, parse_times
-from .fill_values import is_word, known_fill_values, suspect_fill_value
+from .fill_values import integer_limits, is_word, known_fill_values, suspect_fill_value
+from .keys import SKIP_ADVICE
 from .layout import TableLayout
 from .names import Column, parse_column, unit_key
 from .numbers import DecimalMark, Evidence, gather_evidence, is_number, parse_numbers
@@ -48,6 +50,7 @@ class Table:
     _row_word: str = "line"
     _columns: list[Column] | None = None
     _words_are_missing: bool = False
+    _skips_damage: bool = False
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -159,36 +162,50 @@ class Table:
         Returns:
             (rows,) with NaN for a missing value, and notes that say what was taken as one.
         """
-        column, words = self.column(which), []
+        column, unread = self.column(which), []
 
         def is_absent(text: str) -> bool:
-            if is_word(text):
-                words.append(text)
-            return is_word(text)
+            if self._skips_damage or is_word(text):
+                unread.append(text)
+                return True
+            return False
 
-        values, notes = self._numbers(self._cells(column), is_absent), []
+        try:
+            values, notes = self._numbers(self._cells(column), is_absent), []
+        except DamageError as damage:
+            raise InputError(f"{damage} {SKIP_ADVICE}") from None
         where = f"{self.path}, {column.label}"
-        if words:
-            listed = ", ".join(map(quote, list(dict.fromkeys(words))[:_LISTED_WORDS]))
-            notes.append(f"{where}: words in place of a number ({listed}) are taken as missing, {len(words):,} in all.")
-        if self._missing is not None:
+        if unread:
+            listed = ", ".join(map(quote, list(dict.fromkeys(unread))[:_LISTED_WORDS]))
+            notes.append(
+                f"{where}: words in place of a number ({listed}) are taken as missing, {len(unread):,} in all."
+            )
+        if "none" in map(str.casefold, self._missing or ()):
             return values, notes
-        fills, suspect = known_fill_values(values), suspect_fill_value(values)
-        if suspect is not None and suspect not in fills:
-            if self._lowest_values.count(suspect) > 1:  # no two sensors fail to the very same number
-                fills.append(suspect)
-            else:
-                notes.append(
-                    f"{where}: {suspect:g} repeats far below the rest. If it is no reading, set missing={suspect:g}."
-                )
+        fills = known_fill_values(values)
+        lowest = suspect_fill_value(values)
+        if lowest is not None and lowest not in fills and self._lowest_values.count(lowest) > 1:
+            fills.append(lowest)  # no two sensors fail to the very same number
         if fills:
             is_fill = np.isin(values, fills)
             values[is_fill] = np.nan
             notes.append(
                 f"{where}: the fill value {' or '.join(f'{fill:.9g}' for fill in fills)} is taken as missing, "
-                f"{is_fill.sum():,} in all, first on {self.place(int(is_fill.argmax()))}. To keep it, set missing=none."
+                f"{is_fill.sum():,} in all, first on {self.place(int(is_fill.argmax()))}. To keep it, set "
+                f"missing={self._missing_with('none')}."
+            )
+        for suspect in sorted({suspect_fill_value(values), *integer_limits(values)} - {None}, key=str):
+            notes.append(
+                f"{where}: {suspect:.12g} lies far from the rest. If it is no reading, set "
+                f"missing={self._missing_with(f'{suspect:.12g}')}."
             )
         return values, notes
+
+    def _missing_with(self, text: str) -> str:
+        """The value of `missing` that adds one to those already stated, as --set takes it."""
+        if not self._missing:
+            return text
+        return json.dumps([*self._missing, text], separators=(",", ":"))
 
     def _numbers(self, cells: Cells | Values, is_absent: Callable[[str], bool]) -> Floats:
         stated = [text.casefold() for text in self._missing or ()]
@@ -345,6 +362,12 @@ class Table:
 def cells_of(table: Table, column: Column) -> Cells | Values:
     """A column as it is held, for the modules of this package."""
     return table._cells(column)
+
+
+def refuse_damage(table: Table, column: Column, wrong: Flags, problem: str) -> None:
+    """Raise an error about the first of the `wrong` cells, if there is one."""
+    if wrong.any():
+        raise DamageError.of(table.error(int(wrong.argmax()), column, problem), table._rows.lines[wrong])
 
 
 def with_columns(table: Table, columns: list[Column]) -> Table:

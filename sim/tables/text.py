@@ -11,6 +11,7 @@ from ..files import HEAD_BYTES
 from ..signals import Flags
 from .cells import COMMENT_MARKS, WHITESPACE, Rows, plural, quote, split
 from .keys import UNSTATED, TableFormat
+from .labelled_cells import with_bare_numbers
 from .layout import StatedLines, TableLayout, find_layout
 from .sections import other_headers, up_to
 from .table import Table
@@ -43,7 +44,7 @@ def text_table(path: Path, text: str, stated: TableFormat, skip_cut_lines: bool,
     rows = _without_cut_lines(path, rows, layout, ended, skip_cut_lines, warnings)
     rows = _fitting_rows(path, rows, layout, stated.skip_bad_rows, warnings)
     warnings += _doubts(path, rows, layout)
-    return Table(path, preamble, warnings, rows, layout, stated.date_order, stated.decimal)
+    return with_bare_numbers(Table(path, preamble, warnings, rows, layout, stated.date_order, stated.decimal), rows)
 
 
 def head_table(path: Path, head: str, stated: TableFormat) -> Table | None:
@@ -53,7 +54,9 @@ def head_table(path: Path, head: str, stated: TableFormat) -> Table | None:
     except InputError:
         return None
     rows = rows.select(~_misfits(rows, layout))
-    return Table(path, preamble, [], rows, layout, stated.date_order, stated.decimal) if len(rows) else None
+    if not len(rows):
+        return None
+    return with_bare_numbers(Table(path, preamble, [], rows, layout, stated.date_order, stated.decimal), rows)
 
 
 def has_rows(path: Path, head: str) -> bool:

@@ -11,10 +11,11 @@ import numpy as np
 from ..errors import InputError
 from ..signals import Flags, Floats, Integers
 from . import dated
+from .bad_rows import timed_rows
 from .cells import plural
 from .clock import Clock, Kind, known, usual_step
-from .clocks import Need, find_clock
-from .keys import TableFormat
+from .clocks import Need
+from .keys import SKIP_ADVICE, TableFormat
 from .names import Column
 from .reader import open_table
 from .series import find_series
@@ -88,7 +89,7 @@ class TimeAxis:
                 self.clock.notes[-1] if self.clock.notes else f"{self.table.path} needs a column of times."
             )
         if (missing := np.isnan(self.clock.ticks)).any():
-            raise self.error(int(missing.argmax()), "is a missing value. Fill it in or remove the row.")
+            raise self.error(int(missing.argmax()), f"is a missing value. {SKIP_ADVICE}")
         if not len(self.setbacks):
             return
         lost = np.flatnonzero(~_is_an_hour(self.clock, self._falls, usual_step(self.clock.steps)))
@@ -144,7 +145,7 @@ def time_axis(
     table: Table, stated: TableFormat, readings: tuple[Column, ...] = (), need: Need = Need.IF_ANY
 ) -> TimeAxis:
     """The times of one series. No column of `readings` is taken for a clock."""
-    clock = find_clock(table, stated, readings, need)
+    table, clock = timed_rows(table, stated, readings, need)
     series = None if stated.row_order == "file" else find_series(table, clock)
     if series is not None and not set(series.columns) & set(readings):
         by = " and ".join(column.label for column in series.columns)

@@ -60,6 +60,9 @@ def advice(text):
         ("time", lambda k: f"{at(k).day} days {at(k):%H:%M:%S.%f}", None),
         ("Day,Month,Hour,Min,Sec", lambda k: f"{at(k):%d,%m,%H,%M,%S.%f}", None),
         ("Year,DOY,Hour,Minute,Second,ms", lambda k: f"{at(k):%Y,%j,%H,%M,%S,%f}"[:-3], None),
+        ("Date,Time,ms", lambda k: f"{at(k):%Y-%m-%d,%H:%M:%S,%f}"[:-3], None),
+        ("time,usec", lambda k: f"{at(k):%H:%M:%S,%f}", None),
+        ("sec,nanosec", lambda k: f"{(UNIX_MS + 10 * k) // 1000},{at(k):%f}000", None),
         ("header.stamp.sec,header.stamp.nanosec", lambda k: f"{(UNIX_MS + 10 * k) // 1000},{at(k):%f}000", None),
     ],
 )
@@ -114,6 +117,28 @@ def test_a_date_in_unnamed_parts(save, form, step_s):
     assert (log.interval_s, log.values[:, 0].tolist()) == (step_s, [k * k % 7 for k in range(ROWS)])
     stated = Recorded(path, **advice(log.notes[-1])).log
     assert np.array_equal(stated.times, log.times) and "To state it" not in str(stated.notes)
+
+
+@pytest.mark.parametrize("stated", [None, "date,hour"])
+def test_the_hour_beside_a_date(save, stated):
+    path = save("date,hour,x", (f"2024-03-0{k // 24 + 1},{k % 24 + 1},{LEVELS[k]}" for k in range(ROWS)))
+    log = Recorded(path, time_column=stated).log
+    assert (log.columns, log.interval_s, log.times[23]) == (("x",), 3600, np.datetime64("2024-03-02T00"))
+
+
+def test_milliseconds_that_are_out_of_step_with_their_stamp_are_no_clock(save):
+    path = save("time,ms,x", (f"{at(k, 0.02):%F %T},{k * 20 % 1000},{LEVELS[k]}" for k in range(1000)))
+    assert Recorded(path, "x").log.interval_s == pytest.approx(0.02, rel=0.05)
+
+
+def test_minutes_and_seconds_are_told_from_hours_and_minutes(save):
+    rows = [f"{(59 + k // 60) % 60:02}:{k % 60:02},{LEVELS[k]}" for k in range(ROWS)]
+    log = Recorded(save("Elapsed (mm:ss),x", rows)).log
+    assert (log.interval_s, log.notes) == (pytest.approx(1), ())
+    path = save("Elapsed,x", rows[60:])
+    assumed = Recorded(path).log
+    assert (assumed.interval_s, Recorded(path, **advice(assumed.notes[0])).log.interval_s) == pytest.approx((60, 1))
+    assert not Recorded(path, time_unit="min").log.notes
 
 
 def test_an_hour_that_comes_twice_keeps_its_order(save):

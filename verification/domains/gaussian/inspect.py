@@ -96,7 +96,7 @@ def _inspection(axis: TimeAxis, columns: list[Column]) -> Inspection:
         except InputError as error:
             unread.append(str(error))
             continue
-        present.append(np.isfinite(values))
+        present.append(np.isfinite(values) & np.isfinite(clock.ticks))
         channels.append({"name": name_of(column), "samples": int(present[-1].sum()), "unit": column.unit})
         notes += missing
     if not channels:

@@ -60,14 +60,14 @@ def dataflash(folder):
     return [write_dataflash(folder / "flight.bin", topics)]
 
 
-def bag(folder):
+def bag(folder, name="drive", form="mcap"):
     pytest.importorskip("rosbags")
-    with Bag(folder / "drive", "mcap") as writer:
+    with Bag(folder / name, form) as writer:
         for time_s, gyro, accel in zip(IMU_S, GYRO * FLU, ACCEL * FLU, strict=True):
             writer.imu(int(UNIX_S) * 10**9 + round(time_s * 1e9), gyro, accel)
         for time_s, place in zip(FIX_S, PLACE, strict=True):
             writer.fix(int(UNIX_S + time_s) * 10**9, place, 0.02**2)
-    return [folder / "drive"]
+    return [folder / name]
 
 
 def phone(folder, files=("TotalAcceleration", "Accelerometer")):
@@ -219,6 +219,16 @@ def misses(done):
     whole = np.abs(times_s - np.rint(times_s)) < 1e-3
     found = SIGNALS.origin.grid_m(place[whole] * [np.pi / 180, np.pi / 180, 1])
     return times_s, np.linalg.norm(found - TRUTH.values[0, np.rint(times_s[whole]).astype(int), :3], axis=1)
+
+
+@pytest.mark.usefixtures("no_plots")
+@pytest.mark.parametrize(
+    ("name", "form"), [("drive.bag", "ros1"), pytest.param("drive", "sqlite3", marks=pytest.mark.slow)]
+)
+def test_a_bag_gives_its_trajectory_with_no_setting(tmp_path, name, form):
+    done = apply("inertial.loose", bag(tmp_path, name, form), tmp_path / "out", isolate=False)
+    times_s, errors_m = misses(done)
+    assert times_s[-1] > 69 and errors_m.max() < 0.2 and "axes=flu" in done.warnings[0]
 
 
 @pytest.mark.usefixtures("no_plots")
