@@ -8,13 +8,13 @@ import numpy as np
 
 from ..errors import InputError
 from ..runs import runs
-from ..tables import read_table
 from ..tables.clocks import chosen_column
 from ..tables.keys import TableFormat
 from ..tables.time_axis import read_timed
+from .fault_times import FaultTimes, read_fault_times
 from .formats.table import read_log
 from .log import SensorLog
-from .selection import Instant, Selection, time_text, times_like
+from .selection import Selection, time_text, times_like
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +48,7 @@ def read_labelled(
     """The files that have chosen rows, and notes. With no `columns`, those of the first file are read from all."""
     label_column = chosen.labels if isinstance(chosen.labels, str) else None
     labelled_paths = _paths_with(label_column, paths, stated)
-    files, notes, extents = [], [], []
+    whole_logs, files, notes, extents = [], [], [], []
     for path in paths:
         beside = [chosen.where.column] if chosen.where else []
         if label_column and path in labelled_paths:
@@ -57,6 +57,7 @@ def read_labelled(
             notes.append(f"{path.name} has no column {label_column!r}, so all of it is taken as healthy.")
         # Whether a column is constant is decided on all files together.
         log = read_log(path, columns, stated=stated, interval_s=interval_s, allow_constant=True, beside=tuple(beside))
+        whole_logs.append(log)
         columns, keep = columns or log.columns, chosen.kept_rows(log)
         if label_column in log.beside and (unlabelled := keep & np.isnan(log.beside[label_column])).any():
             if not (log.beside[label_column] == 0).any():
@@ -73,7 +74,8 @@ def read_labelled(
     if not files:
         raise InputError(f"No row lies within `start`, `end` and `where`. {extents[0]} Widen them.")
     if isinstance(chosen.labels, Path):
-        files = _labelled_by_file(files, chosen.labels, stated, notes)
+        marked = read_fault_times(chosen.labels, whole_logs, stated, notes)
+        files = _labelled_by_file(files, chosen.labels, marked, notes)
     return files, notes
 
 
@@ -104,12 +106,9 @@ def _labelled_by_column(log: SensorLog, column: str | None) -> Labelled:
     return Labelled(log, tuple(runs(log.beside[column] != 0)))
 
 
-def _labelled_by_file(files: list[Labelled], path: Path, stated: TableFormat, notes: list[str]) -> list[Labelled]:
-    periods = _read_periods(path, stated)
-    if len(files) > 1 and not isinstance(periods[0][0], np.datetime64):
-        raise InputError(f"{path} has seconds, which do not say in which log a fault lies. Use dates, or a column.")
+def _labelled_by_file(files: list[Labelled], path: Path, marked: FaultTimes, notes: list[str]) -> list[Labelled]:
     faults: list[list[tuple[int, int]]] = [[] for _ in files]
-    for start, end in periods:
+    for start, end in marked.periods:
         times = (times_like(start, file.log, "labels") for file in files)
         rows = [np.flatnonzero((start <= one) & (one <= end)) for one in times]
         for found, within in zip(faults, rows, strict=True):
@@ -118,19 +117,3 @@ def _labelled_by_file(files: list[Labelled], path: Path, stated: TableFormat, no
         if not any(map(len, rows)):
             notes.append(f"{path.name}: the fault from {time_text(start)} to {time_text(end)} holds no chosen row.")
     return [replace(file, faults=tuple(sorted(found))) for file, found in zip(files, faults, strict=True)]
-
-
-def _read_periods(path: Path, stated: TableFormat) -> list[tuple[Instant, Instant]]:
-    """The columns named start and end or, in a table of two columns, those."""
-    table = read_table(path, date_order=stated.date_order, decimal=stated.decimal)
-    columns = [table.find("start", "starttime", "begin", "from"), table.find("end", "endtime", "stop", "to")]
-    if None in columns and len(table.columns) == 2:
-        columns = table.columns
-    first, last = columns
-    if first is None or last is None:
-        raise InputError(f"{path} does not show when its faults start and end. Name two columns 'start' and 'end'.")
-    read = table.times if table.holds_dates(first) else table.numbers
-    starts, ends = read(first), read(last)
-    if (is_backward := np.less(ends, starts)).any():
-        raise table.error(int(is_backward.argmax()), last, "is earlier than the fault's start. Swap them.")
-    return list(zip(starts, ends, strict=True))

@@ -59,6 +59,43 @@ def test_labelled_rows_reach_neither_calibration_nor_trials(tmp_path, labels):
     assert rows_of(all_windows(found)[:, 0]) == [8, 15, 19]
 
 
+def marked(tmp_path, log, labels):
+    (tmp_path / "faults.csv").write_text(labels)
+    return scenario(log, labels=tmp_path / "faults.csv").recording.files[0].faults
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        "start,end\n45352.500139,45352.500162\n",
+        "start,end\n739312.500139,739312.500162\n",
+        "start,end\n1709294412,1709294414\n",
+        "start,end\n1709294412000,1709294414000\n",
+        "start (ms),end (ms)\n12000,14000\n",
+        "start (min),end (min)\n0.2,0.24\n",
+    ],
+)
+def test_labels_may_be_numbers_of_any_usual_kind(tmp_path, labels):
+    assert marked(tmp_path, dated(tmp_path / "a.csv"), labels) == ((12, 15),)
+
+
+def test_labels_are_on_the_clock_of_the_log_or_else_from_its_first_row(tmp_path):
+    log = tmp_path / "a.csv"
+    log.write_text("time_s,level\n" + "".join(f"{20 + k},{x}\n" for k, x in enumerate(readings(40))))
+    assert marked(tmp_path, log, "32 34\n") == marked(tmp_path, log, "12 14\n") == ((12, 15),)
+    with pytest.raises(InputError, match="no fault lies within"):
+        marked(tmp_path, log, "45352.5 45352.6\n")
+
+
+def test_labels_that_may_be_days_or_seconds_need_their_unit(tmp_path):
+    log = tmp_path / "a.csv"
+    log.write_text("time,level\n" + "".join(f"{START + 3600 * k},{x}\n" for k, x in enumerate(readings(40))))
+    with pytest.raises(InputError, match="day numbers or seconds"):
+        marked(tmp_path, log, "start,end\n45353,45353.125\n")
+    assert marked(tmp_path, log, "start (d),end\n45353,45353.125\n") == ((12, 16),)
+    assert marked(tmp_path, log, "start (s),end\n45353,47000\n") == ((13, 14),)
+
+
 def test_labels_may_be_true_and_false_but_no_other_words_and_not_blank(tmp_path):
     def faults(healthy, faulty):
         rows = "".join(f"{k},{x},{faulty if k == 7 else healthy}\n" for k, x in enumerate(readings(20)))
