@@ -57,12 +57,29 @@ def test_the_answer_for_a_limit_check_against_closed_forms(tmp_path):
     assert figure(text, r"\(([\d.]+) times the noise") == pytest.approx(sigma, rel=0.12)
     assert "a stuck reading: not even one of 5 s" in text
     assert "slow drift" not in text
+    assert "flatter" not in text
 
 
 def test_a_detector_of_rises_and_one_that_always_alarms_are_named(tmp_path):
     path = write_log(tmp_path / "log.csv", normal(2000))
     assert "but never a downward one" in answer(tmp_path, lambda signals: signals.values / 3.5, file=path)
     assert "tells no fault apart" in answer(tmp_path, lambda signals: np.abs(signals.values) / 0.1, file=path)
+
+
+def test_sizes_that_false_alarms_flatter_are_named(tmp_path):
+    path = write_log(tmp_path / "log.csv", normal(2000))
+    text = answer(tmp_path, lambda signals: np.abs(signals.values) / 1.8, file=path)
+    # Of 140 windows, the share has a standard error of 4%.
+    assert figure(text, r"flatter the detector: (\d+)%") == pytest.approx(100 - 100 * 0.928**10, abs=13)
+    assert "times as much" not in text
+
+
+def test_a_sensor_that_dies_gets_no_pass_at_a_limit_of_one_in_two(tmp_path):
+    values = cycling(2000)
+    values[1300:] = 21.0
+    campaign, _ = new(tmp_path / "mine", write_log(tmp_path / "log.csv", values))
+    results = run(campaign, tmp_path / "out", workers=0, report=False)
+    assert "pass" not in [entry["verdict"] for entry in results.requirements]
 
 
 def test_a_stuck_time_is_found_beyond_the_window(tmp_path):

@@ -25,7 +25,7 @@ from .sensitivity import FaultTrials, Kind, Smallest
 _MOST_LINES = 12  # of files or of faults; the report's tables have them all
 _MOST_NOTES = 4
 _TIGHTER = 10
-_LONGER, _MOST_BY_CHANCE = 5, 0.25  # with more false alarms in so long a window, they would pass for detections
+_LONGER, _MOST_BY_CHANCE = 5, 0.25  # with more false alarms in a window, they would pass for detections
 _OTHER_SIGN = 1.5  # a fall that needs this much more than a rise is named
 _MORE_ALARMS = 2.0  # a drift counts as seen if it multiplies the windows with an alarm by more than this
 _NAMES: dict[Kind, str] = {
@@ -147,10 +147,10 @@ class _Findings:
         count = self._count
         tighter = count.bounds[1] / _TIGHTER
         times = trials_for_no_events(tighter, RISK) / count.independent
-        text = (
-            f"To show {self._rate(tighter)} takes {self._duration(times * count.windows * count.length)} with no false "
-            f"alarm, {times:.0f} times as much"
-        )
+        needed = self._duration(times * count.windows * count.length)
+        text = f"To show {self._rate(tighter)} takes {needed} with no false alarm"
+        if round(times) > 1:
+            text += f", {times:.0f} times as much"
         if count.alarms:
             return f"{text}, and a higher threshold."
         return f"{text}."
@@ -193,6 +193,8 @@ class _Findings:
         lines, window = [], self._duration(trials.length)
         if caught:
             lines += [f"Caught nine times in ten, within {window}:", *caught]
+        if caught and (by_chance := trials.alarm_share("step", 0.0)) > _MOST_BY_CHANCE:
+            lines.append(f"  These flatter the detector: {by_chance:.0%} of the windows have an alarm with no fault.")
         if never:
             span = size_text(trials.span, self._unit)
             lines += [f"Never caught nine times in ten, at a size within the log's whole range of {span}:", *never]

@@ -29,7 +29,7 @@ _AMPLE_STEP, _USEFUL_STEP = 0.5, 0.8
 _FEW_ALARMS, _USEFUL_ALARMS = 0.005, 0.025
 _FEWEST_LEVELS = 5  # a column with fewer is a state or a switch
 _MOST_COLUMNS = 16
-_LIMITS = (0.05, 0.1, 0.2, 0.3, 0.5)
+_LIMITS = (0.05, 0.1, 0.2, 0.3)  # a pass at a looser one would say nothing, so such a log stays inconclusive
 _EXPECTED_FAILURES = 0.03  # of the unseen windows; most real columns give fewer false alarms
 _STEP_ALLOWANCE = 3.0  # from a step that is caught nine times in ten in the calibration to one that always is
 

@@ -46,17 +46,17 @@ length = {length}
 margin = {margin:g}  # raise it for fewer false alarms, lower it for smaller faults
 calibrate = {{ scenario = "recording" }}
 
-# These are limits that this log can support. Put in those that you need.
+# These limits suit the amount of evidence in this log. Put in those that you need.
 [[requirement]]
 id = "RECORDED-FA"
-text = "Few of the unseen windows of {window} hold a false alarm"
+text = "The share of the unseen windows of {window} that hold a false alarm"
 scenario = "recording"
 metric = "false_alarm"
 max = {false_alarm_limit:g}
 
 [[requirement]]
 id = "MD"
-text = "A step is seldom missed within {window}"
+text = "The share of steps that are not caught within {window}"
 scenario = "recording"
 metric = "missed_detection"
 fault = {step!r}  # in the unit of the column, whose readings span {span}
