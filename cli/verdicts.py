@@ -82,7 +82,7 @@ def findings(found: "Results") -> None:
     entries = found.requirements + found.measurements
     for text in tuning.calibrations(entries):
         _paragraph(text)
-    for text in tuning.unequal_rates(entries):
+    for text in tuning.unequal_rates(entries, or_unknown=False):
         _paragraph(f"Warning: {text}")
     for table in tuning.settings_tables(found.requirements):
         line()
@@ -120,7 +120,7 @@ def plan(found: "Plan") -> None:
     )
     _table(["Id", "Method", "Points", "Trials", "Time"], rows, ["Points", "Trials", "Time"], ["Points"], [])
     line()
-    workers = "one worker" if found.workers == 1 else f"{found.workers} workers"
+    workers = wording.count_of(found.workers, "worker")
     _paragraph(
         f"The run should take about {wording.about(found.trials)} trials and {wording.duration(found.time_s)} on "
         f"{workers}, of which {wording.duration(found.checks_s + found.report_s)} for the checks and the report. A "

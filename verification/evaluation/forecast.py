@@ -21,9 +21,9 @@ from .preparation import Prepared
 _PILOT_TRIALS, _FULL_SEARCH_TRIALS, _USUAL_SEARCH_TRIALS = 130_000, 550_000, 350_000
 _WIDE_MARGIN = 300  # of the limit over the estimate, from where pilot runs do
 _SCAN_TRIALS = 250_000  # of a range of faults
-_SIZES_BOUNDED, _SIZES_CLIMBED = 3, 10  # of a range, in full and roughly
-_ROUGH_SEARCH_TRIALS = 60_000
-_MDE_MISSES = 700  # at the MDE's miss probability, over all sizes that are tried
+_SIZES_BOUNDED, _SIZES_CLIMBED = 3, 6  # of a range, in full and roughly
+_ROUGH_SEARCH_TRIALS, _ROUGH_EVENTS = 60_000, 10  # at a size of a climb, if it is searched or counted
+_MDE_MISSES = 500  # at the MDE's miss probability, over all sizes that are tried
 _MDE_SEARCHES = 12  # rough ones, where misses are too rare to count
 _MARGIN_FACTOR = 5  # a margin takes a dozen rough measurements and a full one
 _MODEL_CHECK_FACTOR = 2  # a fitted model's verdict is checked on its variants
@@ -48,10 +48,10 @@ def method(prepared: Prepared) -> str:
 
 
 def _searches(prepared: Prepared) -> bool:
-    return any(is_searched(one.job, goal) for one, goal in terms(prepared))
+    return any(is_searched(one.job, goal) for one, goal in _terms(prepared))
 
 
-def terms(prepared: Prepared) -> list[tuple[Hypothesis, Goal]]:
+def _terms(prepared: Prepared) -> list[tuple[Hypothesis, Goal]]:
     """The terms that need trials, each with its equal share of the limit for one window."""
     goal, item = prepared.point.goal, prepared.point.item
     if not item.is_a_risk or goal.maximum is None:
@@ -97,7 +97,7 @@ def trials(prepared: Prepared, known: Evidence | None) -> int:
     elif not item.is_a_risk:
         count = _for_probability(job, goal, known)
     else:
-        count = sum(_for_term(one, share, _margin(goal, known)) for one, share in terms(prepared))
+        count = sum(_for_term(one, share, _margin(goal, known)) for one, share in _terms(prepared))
     if isinstance(item, Requirement) and item.margin:
         count *= _MARGIN_FACTOR
     if job.preflight.reviews and goal.limits:
@@ -147,7 +147,8 @@ def _for_term(term: Hypothesis, goal: Goal, margin: float | None) -> int:
     if is_searched(term.job, goal):
         bound, rough = _for_search(term.job, goal, margin), _ROUGH_SEARCH_TRIALS
     else:
-        bound = rough = _for_probability(term.job, goal, None)
+        bound = _for_probability(term.job, goal, None)
+        rough = min(bound, math.ceil(_ROUGH_EVENTS / sample_sizes.rarest_limit(goal)))
     if term.faults is None:
         return bound
     scan = _SCAN_TRIALS

@@ -55,9 +55,10 @@ def _from_stored_trials(prepared: Prepared) -> Evidence | None:
     return sample_until_settled(job, Goal(risk=goal.risk, max_trials=trials, quantile=goal.quantile))
 
 
-def unfinished(known: Evidence | None, spent: int, left: int, cause: str) -> Evidence:
+def unfinished(prepared: Prepared, known: Evidence | None, spent: int, left: int, cause: str) -> Evidence:
     """Its sample size was set by the clock, so whatever its bounds are, it can neither pass nor fail."""
-    known = known or Evidence(None)
+    if known is None:
+        known = Evidence(None, 0.0, 1.0) if prepared.job.preflight.traits.kind == "probability" else Evidence(None)
     objection = (
         f"{cause} before this was finished, after {spent:,} of about {wording.about(spent + left)} trials. Run the "
         "same command again to go on."

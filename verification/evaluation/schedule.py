@@ -197,6 +197,6 @@ class Schedule:
             if evidence is None:
                 known = self._known(task)
                 task.expected = forecast.trials(task.prepared, known)
-                evidence = interim.unfinished(known, task.account.trials, task.trials_left, cause)
+                evidence = interim.unfinished(task.prepared, known, task.account.trials, task.trials_left, cause)
             found.append((task.prepared, evidence))
         return found

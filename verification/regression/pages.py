@@ -31,6 +31,7 @@ def _table(changes: list[Change]) -> list[str]:
 def _markdown(comparison: Comparison, moved: list[Change], steady: list[Change]) -> str:
     lines = [f"**{_text(comparison.conclusion)}**", "", *(_table(moved) if moved else [])]
     if steady:
-        lines += [f"<details><summary>No change seen at {len(steady)} point(s)</summary>", "", *_table(steady)]
+        summary = f"No change seen at {wording.count_of(len(steady), 'point')}"
+        lines += [f"<details><summary>{summary}</summary>", "", *_table(steady)]
         lines += ["</details>", ""]
     return "\n".join([*lines, *(f"- {_text(remark)}" for remark in comparison.remarks), ""])

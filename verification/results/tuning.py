@@ -2,6 +2,7 @@
 
 import itertools
 from collections import defaultdict
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from . import verdicts, wording
@@ -48,8 +49,8 @@ class _Rate(NamedTuple):
     text: str
 
 
-def unequal_rates(entries: list[Entry]) -> list[str]:
-    """A warning for each scenario on which detectors are compared at different or unknown false-alarm rates."""
+def unequal_rates(entries: list[Entry], *, or_unknown: bool = True) -> list[str]:
+    """A warning for each scenario on which detectors are compared at different, `or_unknown`, false-alarm rates."""
     compared: defaultdict[str, dict[str, PointRecord]] = defaultdict(dict)
     rates: dict[tuple[str, str], _Rate] = {}
     by_question = defaultdict(list)
@@ -65,6 +66,8 @@ def unequal_rates(entries: list[Entry]) -> list[str]:
     warnings = defaultdict(list)
     for scenario, points in compared.items():
         known = {name: rates.get((scenario, name)) or _calibrated(point) for name, point in points.items()}
+        if not or_unknown:
+            known = {name: rate for name, rate in known.items() if rate is not None}
         if text := _warning(known):
             warnings[text].append(scenario)
     return [f"On {wording.some_of(scenarios)}, {text}" for text, scenarios in warnings.items()]
@@ -89,7 +92,7 @@ def _calibrated(point: PointRecord) -> _Rate | None:
     return _Rate(rate, rate, wording.number(rate, digits=2))
 
 
-def _warning(rates: dict[str, _Rate | None]) -> str:
+def _warning(rates: Mapping[str, _Rate | None]) -> str:
     known = {name: rate for name, rate in rates.items() if rate is not None}
     cure = "Give each the same `calibrate.false_alarm` to compare them fairly."
     if any(one.lower > _SAME_RATE_RATIO * other.upper for one, other in itertools.permutations(known.values(), 2)):

@@ -44,6 +44,10 @@ def number(value: Any, unit: str = "", digits: int = 4) -> str:
     return f"{text} {unit}".rstrip()
 
 
+def count_of(count: int, noun: str) -> str:
+    return f"one {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
 def about(count: float) -> str:
     """A count to two digits."""
     return f"{float(f'{count:.2g}'):,.0f}"
