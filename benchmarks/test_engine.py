@@ -7,7 +7,7 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from navbench.verification import new, run
+from navbench.verification import new, plan, run
 from processes import navbench_usage
 from support.engine import write_campaign
 
@@ -46,6 +46,14 @@ def test_a_run_from_the_store(name, target_s, tmp_path, benchmark, figure):
     with closing(sqlite3.connect(tmp_path / "store.sqlite")) as store, store:
         store.execute("DELETE FROM piece WHERE series LIKE 'drawing %'")
     figure(f"{name}: the same with every figure drawn again (s)", navbench_usage(*arguments).wall_s)
+
+
+@pytest.mark.parametrize("name", ["gbas", "raim", "displacement", "seismometer", "inertial", "sensor", "gaussian"])
+def test_plan(name, tmp_path, benchmark, figure):
+    plan(name, workers=2)  # it compiles the kernels, which the run would then not have to
+    foretold_s = benchmark.pedantic(plan, (name,), {"workers": 2}, rounds=1).time_s
+    taken_s = navbench_usage("run", name, "--out", tmp_path, "--workers", 2).wall_s
+    figure(f"{name}: the time that --plan gives, over the run's", foretold_s / taken_s, at_least=0.5, at_most=2)
 
 
 def test_compare(tmp_path, benchmark, figure):
