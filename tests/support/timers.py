@@ -52,6 +52,11 @@ def second_strike(level, within):
     return [-level, level], within + 1, step
 
 
+def gated_counter(level, gate, up, top):
+    """A value above `level` adds `up`, and a lower one takes 1 off. One past ±`gate` is an outlier, and clears it."""
+    return [-gate, level, gate], top, lambda count, band: (0, max(count - 1, 0), count + up, 0)[band]
+
+
 def beside_a_limit(limit, machine):
     """The same machine, which also alarms at once on a value past ±`limit`."""
     edges, top, step = machine
@@ -69,6 +74,8 @@ MACHINES = {
     "hysteresis at 5 sigma for 30 epochs": (120, False, hysteresis(5.0, -0.5, 30)),
     "up/down counter": (200, False, up_down(2.5, 4, 20)),
     "counter armed by a spike": (120, False, armed_counter(4.2, 0.3, 14)),
+    "counter behind a gate": (60, False, gated_counter(1.9, 2.7, 3, 19)),
+    "counter behind a gate, graded": (60, True, gated_counter(1.9, 2.7, 3, 19)),
     "second strike": (120, False, second_strike(4.8, 20)),
     "hysteresis beside a limit check": (120, False, beside_a_limit(7.5, hysteresis(4.0, 0.5, 12))),
     "up/down counter beside a limit check": (120, False, beside_a_limit(7.5, up_down(2.5, 4, 22))),

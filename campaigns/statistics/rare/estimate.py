@@ -106,8 +106,9 @@ def _objections(events: list[Searches]) -> tuple[str, ...]:
             objections.append(hidden)
         elif event.rests_on_few_failures:
             objections.append(
-                "The likeliest way to fail was met too seldom for any search to measure it. Return a score that grows "
-                "as the monitor nears its alarm, such as a timer's count over its limit, and name the tests."
+                "The likeliest way to fail was met too seldom, or only behind a gate or a lock-out, so no search can "
+                "measure it. Return a score that grows as the monitor nears its alarm, such as a timer's count over "
+                "its limit, and name the tests."
             )
     return tuple(objections)
 

@@ -18,7 +18,7 @@ import numpy as np
 
 from ....sim.errors import PluginError
 from ....sim.signals import Flags, Floats, Integers
-from .annealing import Frame, Population, Stage, candidate_levels, next_level
+from .annealing import Frame, Population, Stage, annealed_run, candidate_levels, next_level
 from .directions import Directions
 from .limit_state import FARTHEST_VALUE, LimitState, Steps
 from .runs import Effort, Ending, Run
@@ -46,7 +46,7 @@ class WholeTrialStress(ABC):
 
     def __init__(self, size: int, first: float, failing: float = 1.0, ceiling: float = FARTHEST_VALUE) -> None:
         self._size, self.first, self._failing, self._ceiling = size, first, failing, ceiling
-        self._step, self._is_reweighted = _FIRST_LEVEL_STEP, False
+        self._step, self._is_reweighted, self.spoils_failures = _FIRST_LEVEL_STEP, False, False
 
     @property
     @abstractmethod
@@ -88,11 +88,11 @@ class WholeTrialStress(ABC):
 
     def _choose_relaxation(self, failures: Population) -> Steps[int]:
         """Returns the trials that it took."""
-        self._is_reweighted = self.can_be_reweighted
-        if not self.can_be_reweighted or self._size <= _LARGEST_ALWAYS_REWEIGHTED or not len(failures):
+        if not self.can_be_reweighted or not len(failures):
             return 0
         states = yield self.bounded(self._moved(failures, self.first_level, _MORE_STRESS * self.first_level))
-        self._is_reweighted = states.failed.mean() < _STILL_FAILING
+        self.spoils_failures = bool(states.failed.mean() < _STILL_FAILING)
+        self._is_reweighted = self.spoils_failures or self._size <= _LARGEST_ALWAYS_REWEIGHTED
         return len(failures)
 
     def _moved(self, population: Population, level: float, other_level: float) -> Floats:
@@ -188,7 +188,16 @@ def starting_stress(
     return best, most_failing
 
 
-def with_other_side(steps: Steps[Run], sign: float) -> Steps[Run]:
+def offset_run(stress: WholeTrialStress, rng: np.random.Generator, size: int, effort: Effort) -> Steps[Run]:
+    """An offset that spoils failures pins them to the few places at which the monitor is not locked out.
+
+    They cannot leave those places, so they are no fair start, however many they are.
+    """
+    run = yield from _with_other_side(annealed_run(stress, rng, size, effort), np.sign(stress.first))
+    return replace(run, starts=0.0) if stress.spoils_failures else run
+
+
+def _with_other_side(steps: Steps[Run], sign: float) -> Steps[Run]:
     """A run from an offset of this sign finds one side of a two-sided test. Mirroring its failures adds the other.
 
     A point lies on the side of its largest component. The mirror images of failures on the offset's side are as likely

@@ -196,8 +196,7 @@ class Plan:
             case Technique.MEAN_SHIFT:
                 stress = mean_shift.MeanShift(size, self.start[0].astype(np.int64), self.start[1])
             case Technique.OFFSET:
-                steps = annealed_run(_stress(self.technique, size, self.start), rng, size, self.effort)
-                return scaled_sigma.with_other_side(steps, np.sign(self.start[0]))
+                return scaled_sigma.offset_run(_stress(self.technique, size, self.start), rng, size, self.effort)
             case _:
                 stress = _stress(self.technique, size, self.start)
         return annealed_run(stress, rng, size, self.effort)

@@ -271,6 +271,14 @@ def test_a_timer_that_needs_a_spike_and_a_plateau_is_measured():
     assert outcome != "pass" and found.lower < timers.truth("hysteresis, graded") < found.upper < 1e-6
 
 
+def test_a_timer_behind_a_gate_passes_only_with_its_count_as_the_score():
+    truth = timers.truth("counter behind a gate")
+    outcome, found = judged(*timer("counter behind a gate"), maximum=30 * truth, max_trials=700_000)
+    assert outcome == "inconclusive" and "a timer's count" in found.objections[0]
+    outcome, found = judged(*timer("counter behind a gate, graded"), maximum=30 * truth)
+    assert outcome == "pass" and found.upper > truth
+
+
 def test_a_run_whose_chains_cannot_mix_stops_with_a_bound():
     """All of 300 values above -0.3 forces steps of about 0.01."""
     rng, size = np.random.default_rng(0), 300
