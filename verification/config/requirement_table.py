@@ -23,6 +23,13 @@ _WORD_KEYS = ("method", "expect")
 _TABLE_KEYS = ("trace", "sweep", "plan", "fault")
 _LIKE_A_KEY = 0.8  # "confidance" and "exposure" reach this; "comment" and "parent" are far from it
 _OTHER_NAMES = {"minimum": "min", "maximum": "max"}
+# Words that make a column of numbers read as a key, as in "Confidence level" or "Upper limit".
+_KEY_OF_WORD = {
+    "confidence": "confidence", "conf": "confidence", "fault": "fault", "exposure": "exposure_s",
+    "alert": "time_to_alert_s", "tta": "time_to_alert_s", "quantile": "quantile", "percentile": "quantile",
+    "miss": "miss_probability", "min": "min", "minimum": "min", "lower": "min", "max": "max", "maximum": "max",
+    "upper": "max", "limit": "max",
+}  # fmt: skip
 _NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d{1,3})?")
 _THOUSANDS_OR_DECIMALS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _AS_ASCII = str.maketrans("\u2212\u2013\u00a0\u202f“”„", '--  """')
@@ -107,6 +114,8 @@ def _columns(sheet: Sheet, header: int) -> dict[str, int]:
         if not name or (has_results and name in RESULT_COLUMNS):
             continue
         key = _key_of(name, sheet.place(header, column))
+        if key == f"trace.{name}":
+            _refuse_numbers_under_a_keys_word(sheet, header, column, name)
         if key in columns:
             raise InputError(f"{sheet.place(header, column)}: {name!r} is the name of two columns. Rename one.")
         columns[key] = column
@@ -133,6 +142,17 @@ def _key_of(name: str, place: str) -> str:
             f"or 'trace.{name}' if it is free text."
         )
     return f"trace.{name}"
+
+
+def _refuse_numbers_under_a_keys_word(sheet: Sheet, header: int, column: int, name: str) -> None:
+    """As free text they would stand beside a verdict that was reached without them."""
+    keys = [_KEY_OF_WORD[word] for word in re.findall("[a-z]+", name.lower()) if word in _KEY_OF_WORD]
+    texts = (_text(row[column]) for row in sheet.rows[header + 1 :] if column < len(row))
+    if keys and any(_NUMBER.match(text.lstrip("[<>=≤≥ ")) for text in texts):
+        raise InputError(
+            f"{sheet.place(header, column)}: the column {name!r} holds numbers, but is no key, so they would not be "
+            f"used. Name it by its key, such as {keys[0]!r}, or 'trace.{name}' if it is free text."
+        )
 
 
 def _is_left_out(row: Row) -> bool:

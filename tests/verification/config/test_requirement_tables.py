@@ -65,6 +65,20 @@ def test_a_merged_cell_holds_for_each_of_its_rows(tmp_path):
     assert [one.confidence for one in read_campaign(path).definition.requirement] == [0.999, 0.999]
 
 
+@pytest.mark.parametrize(
+    ("name", "cell", "key"),
+    [("Confidence level", "99.9%", "confidence"), ("Fault size", "[1]", "fault"), ("Upper limit", "≤ 1e-3", "max")],
+)
+def test_numbers_under_another_name_for_a_key_are_not_taken_for_free_text(tmp_path, name, cell, key):
+    def trace(name, cell):
+        return read(tmp_path, text_file(tmp_path, f"id,metric,max,{name}\nA,false_alarm,0.1,{cell}"))[0][-1]
+
+    with pytest.raises(InputError, match=f"row 1, column D.*holds numbers.*such as '{key}'"):
+        trace(name, cell)
+    assert trace(f"trace.{name}", cell) == {name: cell}
+    assert trace(name, "see SYS-12") == {name: "see SYS-12"}
+
+
 def test_lists_ranges_and_dotted_columns(tmp_path):
     text = "id\tmetric\tmax\tfault\tsweep.algorithm.threshold\tassume\n"
     text += "A\tmisleading\t1e-3\t{from = 0, to = 9}\t[4, 5]\tSteady_State"
