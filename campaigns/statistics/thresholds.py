@@ -46,13 +46,16 @@ def calibration_trials(job: Job, rate: float, trials: int | None) -> int | None:
     return count
 
 
-def alarm_level(job: Job, rate: float, trials: int | None) -> tuple[float, int]:
-    """The level, and the evaluations spent. `job` measures `false_alarm` with the detector as it came."""
+def alarm_level(job: Job, rate: float, trials: int | None) -> tuple[float, float, int]:
+    """The level, the rate at it, and the evaluations spent. `job` measures `false_alarm` of the detector as it came."""
     count = calibration_trials(job, rate, trials)
-    level, spent = _by_subsets(job, rate) if count is None else (_by_counting(job, rate, count), count)
+    if count is None:
+        (level, spent), reached = _by_subsets(job, rate), rate
+    else:
+        (level, reached), spent = _by_counting(job, rate, count), count
     if not 0 < level < math.inf:
         raise _no_level(job, rate, f"the score that is reached so often is {level:.3g}, and only a positive one scales")
-    return level, spent
+    return level, reached, spent
 
 
 def _no_level(job: Job, rate: float, cause: str) -> InputError:
@@ -81,7 +84,8 @@ def highest_peaks(experiment: Experiment, start: int, stop: int, keep: int) -> H
     return HighestPeaks(stop - start, len(peaks), kept, int(np.count_nonzero(peaks == kept.min(initial=np.inf))))
 
 
-def _by_counting(job: Job, rate: float, trials: int) -> float:
+def _by_counting(job: Job, rate: float, trials: int) -> tuple[float, float]:
+    """The level, and the rate at it, which ties leave below `rate`."""
     keep, peaks, counted = math.ceil(rate * trials) + 2, np.empty(0), 0
     for piece in job.run(highest_peaks, task_ranges(job.preflight.noise_size, 0, trials), keep):
         peaks, counted = np.sort(np.concatenate([peaks, piece.peaks]))[-keep:], counted + piece.counted
@@ -96,7 +100,7 @@ def _by_counting(job: Job, rate: float, trials: int) -> float:
             f"{quiet:.4g}, and {len(louder) / counted:.2%} lie above" if len(louder) else f"its ceiling of {quiet:.4g}"
         )
         raise _no_level(job, rate, f"{_ties(job, trials, keep, quiet) / counted:.0%} of the trials tie at {place}")
-    return float((quiet + louder[0]) / 2)
+    return float((quiet + louder[0]) / 2), rate * (len(louder) / alarms)
 
 
 def _ties(job: Job, trials: int, keep: int, level: float) -> int:

@@ -75,8 +75,8 @@ class Calibrator:
     def _found(self, runner: Runner, nominal: Experiment, calibration: Calibration, rate: float) -> CalibrationRecord:
         job, name = runner.prepare(nominal), calibration.parameter
         if name is None:
-            value, spent = alarm_level(job, rate, calibration.trials)
-            return CalibrationRecord(false_alarm=rate, parameter=None, value=value, reached=rate, trials=spent)
+            value, reached, spent = alarm_level(job, rate, calibration.trials)
+            return CalibrationRecord(false_alarm=rate, parameter=None, value=value, reached=reached, trials=spent)
 
         def job_at(value: float) -> Job:
             return runner.prepare(replace(nominal, algorithm=with_parameters(nominal.algorithm, {name: value})))

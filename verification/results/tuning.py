@@ -14,8 +14,9 @@ _SAME_RATE_RATIO = 1.25  # calibration itself leaves rates up to this far apart
 
 def what_was_set(record: CalibrationRecord) -> str:
     if record["parameter"] is None:
-        return f"scores are divided by {wording.number(record['value'])}"
-    text = f"{record['parameter']} = {record['value']:.6g}"
+        text = f"scores are divided by {wording.number(record['value'])}"
+    else:
+        text = f"{record['parameter']} = {record['value']:.6g}"
     if record["reached"] * _SAME_RATE_RATIO < record["false_alarm"]:
         text += f", which gives only {wording.number(record['reached'], digits=2)}"
     return text

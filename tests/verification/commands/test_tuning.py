@@ -61,6 +61,13 @@ def test_a_parameter_that_cannot_give_the_rate(tmp_path, parameter, message):
         calibrated(tmp_path, parameter, 0.05)
 
 
+def test_a_yes_no_score_that_scaling_leaves_below_the_rate_says_so(tmp_path):
+    results = calibrated(tmp_path, None, 0.08, alpha=0.0025)
+    reached = results["R1"]["points"][0]["calibration"]["reached"]
+    assert reached == pytest.approx(true_rate(alpha=0.0025), rel=4 / math.sqrt(600))
+    assert "which gives only" in tuning.calibrations(results.requirements)[0]
+
+
 def test_ties_at_a_ceiling_are_named(tmp_path):
     with pytest.raises(InputError, match=r"(\d+)% of the trials tie at its ceiling of 2.*calibrate.parameter") as error:
         calibrated(tmp_path, None, 0.05, source=scoring("np.minimum(abs(x), 2)"))
