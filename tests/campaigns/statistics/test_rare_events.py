@@ -128,7 +128,7 @@ def test_a_detector_that_nothing_makes_alarm_never_passes():
 def test_hidden_ways_to_fail_are_bounded_and_reach_a_verdict(problem):
     (scenario, its_keys), (monitor, keys), truth = hidden_modes.PROBLEMS[problem]
     setting = hidden("scenario", scenario, **its_keys), hidden("algorithm", monitor, **keys), "false_alarm"
-    outcome, found = judged(*setting, maximum=10 * truth)
+    outcome, found = judged(*setting, maximum=10 * truth, risk=0.01)  # as there are 24 bounds
     assert outcome == "pass"
     assert found.lower < truth < found.upper
 
@@ -271,6 +271,7 @@ def test_a_timer_that_needs_a_spike_and_a_plateau_is_measured():
     assert outcome != "pass" and found.lower < timers.truth("hysteresis, graded") < found.upper < 1e-6
 
 
+@pytest.mark.slow
 def test_a_timer_behind_a_gate_passes_only_with_its_count_as_the_score():
     truth = timers.truth("counter behind a gate")
     outcome, found = judged(*timer("counter behind a gate"), maximum=30 * truth, max_trials=700_000)

@@ -122,7 +122,8 @@ def test_a_campaign_takes_its_sensor_from_a_static_recording(folder, use, trials
         exhibit = [{{ id = "allan", title = "Allan", use = "seismometer.allan", scenario = "own" }}]
     """)
     entry = run("own.toml", out="out", workers=0)["DR"]
-    assert (entry["verdict"], entry["trials"]) == ("pass", trials) and entry["estimate"] == pytest.approx(80, abs=0.4)
+    assert (entry["verdict"], entry["points"][0]["details"]["drawn"]) == ("pass", trials)
+    assert entry["estimate"] == pytest.approx(80, abs=0.4)
 
 
 @pytest.mark.slow
