@@ -30,7 +30,8 @@ class Delay:
     def measure(self, batch: Batch) -> Outcomes:
         interval_s = batch.signals.interval_s
         unit = getattr(batch.scenario, "time_unit", None)
-        if unit is None or hasattr(batch.scenario, "table_format"):  # there the key states the unit of a file's clock
+        # A scenario that reads a table has a key of this name, which states the unit of the file's clock.
+        if unit is None or getattr(getattr(batch.scenario, "table_format", None), "time_unit", None):
             unit = "epochs" if interval_s is None else "s"
         if unit == "epochs":
             step = 1.0

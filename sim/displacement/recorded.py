@@ -10,6 +10,7 @@ from annotated_types import MinLen
 
 from ..errors import InputError
 from ..signals import Flags, Floats, Integers, Truth
+from ..tables.keys import TableFormat
 from .formats.known_steps import KnownStep, read_known_steps, station_of
 from .formats.series import Series, SeriesReader
 from .signals import Disturbed, Positions, held
@@ -22,7 +23,7 @@ _HOUR_STEP, _TURN_STEP = 0.7548776662466927, 0.5698402909980532
 
 
 @dataclass(frozen=True, kw_only=True)
-class RecordedStations(Disturbed, SeriesReader):
+class RecordedStations(Disturbed, SeriesReader):  # pyright: ignore[reportIncompatibleVariableOverride]
     """Windows cut from real series, with a step added on `onset_day`. No day is in two windows.
 
     The first usable window of each file is kept for `fit`. A window needs half of its days, both before the onset and
@@ -31,6 +32,11 @@ class RecordedStations(Disturbed, SeriesReader):
 
     files: Annotated[list[Path], MinLen(1), "a station each, in any format"]
     events: Annotated[Path | None, "a table of station, date and size_mm; windows that hold a step are left out"] = None
+
+    @property
+    def table_format(self) -> TableFormat:
+        """How to read the files. This scenario's `time_unit` is that of its delays, not of their clocks."""
+        return replace(super().table_format, time_unit=None)
 
     @property
     def recorded_trials(self) -> int:

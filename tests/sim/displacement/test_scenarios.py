@@ -6,6 +6,7 @@ from navbench.sim.displacement.network import Network
 from navbench.sim.displacement.recorded import RecordedStations
 from navbench.verification import check
 from support.displacement import PLAIN, START, simulate, write, write_station
+from support.engine import plugin, prepared
 
 SILENT = PLAIN | {"white_mm": 0, "flicker_mm_per_yr025": 0}
 
@@ -81,3 +82,10 @@ def test_a_recording_conforms_and_is_not_counted_twice(tmp_path):
     (tmp_path / "copy.csv").write_bytes(path.read_bytes())
     with pytest.raises(InputError, match="count twice"):
         RecordedStations(files=[path, tmp_path / "copy.csv"]).nominal()
+
+
+def test_delays_on_a_recording_are_in_days(tmp_path):
+    path = write_station(tmp_path / "ABCD.csv", onset_day=1400)
+    scenario = plugin("scenario", "displacement.recorded", files=[str(path)])
+    with prepared(scenario, plugin("algorithm", "displacement.local"), "delay", 50.0) as job:
+        assert (job.preflight.traits.unit, job.preflight.step) == ("days", 1)
