@@ -6,7 +6,7 @@ import numpy as np
 
 from ...sim.errors import NavbenchError, PluginError
 from ...sim.signals import Fault
-from ..harness.batch import Batch
+from ..harness.batch import Batch, with_detection
 from ..harness.metric import CheckedMetric
 from .broken_trials import check_traced
 from .comparison import Method
@@ -58,9 +58,8 @@ def _admit_algorithm(experiment: Experiment, batch: Batch, methods: tuple[Method
 
     def make() -> tuple[list[Check], bool]:
         checks = AlgorithmChecks(experiment, methods, quick=True)
-        return check_traced(experiment, lambda: list(checks)), methods == (
-            "score",
-        ) and checks.gives_one_score_per_trial()
+        made = check_traced(experiment, lambda: list(checks))
+        return made, methods == ("score",) and checks.gives_one_score_per_trial()
 
     parts = experiment.algorithm, experiment.scenario, experiment.fit_scenario
     checks, is_block_test = once(make, "algorithm checks", experiment.run_id, methods, *(part.key for part in parts))
@@ -76,10 +75,10 @@ def _admit_algorithm(experiment: Experiment, batch: Batch, methods: tuple[Method
 
 def _ignores_timing(metric: CheckedMetric, batch: Batch) -> bool:
     """Whether the outcomes stay the same if a test of the whole trial speaks only at its end, as a causal one would."""
-    late, detection = batch.at(batch.fault), batch.detection
+    detection = batch.detection
     judged = np.zeros(detection.score.shape, dtype=bool)
     judged[:, -1] = True if detection.judged is None else detection.judged[:, -1]
-    vars(late)["detection"] = replace(detection, score=detection.tests or detection.score, judged=judged)
+    late = with_detection(batch, replace(detection, score=detection.tests or detection.score, judged=judged))
     outcomes = metric.measure(batch)
     try:
         delayed = metric.measure(late)

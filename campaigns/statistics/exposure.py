@@ -76,9 +76,8 @@ class Exposure:
     @cached_property
     def _halves(self) -> tuple[Job, Job]:
         job = self._longer.job
-        return job.runner.prepare(on_part(job.experiment, 0.0, 0.5)), job.runner.prepare(
-            on_part(job.experiment, 0.5, 1.0)
-        )
+        early, late = on_part(job.experiment, 0.0, 0.5), on_part(job.experiment, 0.5, 1.0)
+        return job.runner.prepare(early), job.runner.prepare(late)
 
     def _from_own_window(self, goal: Goal, stream: str) -> Evidence:
         """P ≤ n·p, with p for one window and n windows in the exposure."""
@@ -100,12 +99,12 @@ class Exposure:
     def _from_halves(self, goal: Goal, stream: str) -> Evidence:
         """P ≤ p₁ + (n − 1)·p₂, with p₁ and p₂ for the halves of the longest trial, and n halves in the exposure."""
         later_halves, each = 2 * self._windows(self._longer.job) - 1, replace(goal, risk=goal.risk / 2)
-        late = self.in_window(self._halves[1], _share_of(each, 1 / math.ceil(later_halves + 1)), stream)
+        half_goal = _share_of(each, 1 / math.ceil(later_halves + 1))
+        late = self.in_window(self._halves[1], half_goal, stream)
         onward = _times(late, later_halves, math.ceil(later_halves))
-        early_goal = _share_of(each, 1 / math.ceil(later_halves + 1))
-        if goal.maximum and early_goal.maximum:  # a start-up transient may have all that the later halves leave
-            early_goal = replace(each, maximum=max(goal.maximum - onward.upper, early_goal.maximum))
-        early = self.in_window(self._halves[0], early_goal, stream)
+        if goal.maximum and half_goal.maximum:  # a start-up transient may have all that the later halves leave
+            half_goal = replace(each, maximum=max(goal.maximum - onward.upper, half_goal.maximum))
+        early = self.in_window(self._halves[0], half_goal, stream)
         duration_s = self._longer.job.preflight.window_s
         sentence = (
             f"Trials of {duration_s:g} s were simulated, the longest that are affordable. The probability in their "
